@@ -1,0 +1,1 @@
+"""The result format, and what is read from it."""

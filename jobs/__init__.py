@@ -1,0 +1,1 @@
+"""What people launch: bundled studies, the submit script, cluster and Slurm files."""
