@@ -4,8 +4,6 @@ import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from solvers.arrays import Reals
 from solvers.harvesters import LinearHarvester
 from solvers.mismatch import fit_energy, repair_times
@@ -41,7 +39,7 @@ def solve(
 ) -> Result:
     """Solve one realization and score the solution; by default the proposed scheme, with `Joint()`.
 
-    With `estimates`, the algorithm sees those instead of the problem's channels, which still decide the score.
+    With `estimates`, the algorithm sees those; the problem's own channels still decide the score.
     `seed` and `realization` key all randomness. Raises `ConstraintError` if the solution breaks a constraint.
     """
     # Numba loads with the first solve, which keeps reading a study quick.
