@@ -18,13 +18,13 @@ _PACKAGE = Path(__file__).parent
 def cache_folder() -> Path:
     """Where compiled kernels are kept: with the install, or elsewhere if that is read-only.
 
-    Numba notices a change to a kernel's own file but not to the files that it calls into, so the folder's name
-    has a hash of them all.
+    Numba notices a change to a kernel's own file but not to the files that it calls into, so the folder's
+    name has a hash of them all.
     """
     digest = hashlib.sha256(f"{_PACKAGE}{sys.version}".encode(errors="replace"))
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or b"numba" in source:
+        if any(word in source for word in (b"@kernel", b"@inner", b"numba")):
             digest.update(source)
     roots = [
         _PACKAGE / "__pycache__",
@@ -52,3 +52,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def inner(function: Function) -> Function:
+    """A function that only kernels call. It cannot allocate, so its arrays need no reference counts."""
+    import numba
+
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
