@@ -13,6 +13,20 @@ test: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest
 
+.PHONY: wheel soak cluster-test
+
+# What the cluster files in jobs/clusters install on every node.
+wheel: $(VENV)/.installed
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	cp constraints.txt dist/
+
+soak: $(VENV)/.installed-test
+	$(BIN)/python -m tests.soak
+
+# Needs root, to make network namespaces.
+cluster-test: $(VENV)/.installed-test
+	$(BIN)/python -m tests.cluster
+
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
