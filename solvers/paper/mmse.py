@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers import physics
 from solvers.arrays import Complexes, Reals
-from solvers.paper.convex import CLARABEL, ECOS, Program, Programs
+from solvers.paper.convex import CLARABEL, ECOS_ROUGH, Program, Programs
 from solvers.paper.energy import Supply, SupplyModel, SupplyShape
 from solvers.paper.iterate import Iterate, PhaseGroup, square_root, squared_norms
 from solvers.physics import adjoint
@@ -128,4 +128,4 @@ def _phase_program(elements: int, errors: int, floors: int) -> Program:
     if errors:
         response = cp.Parameter((2 * errors, 2 * elements), name="response")
         objective = cp.norm(response @ reflection + cp.Parameter(2 * errors, name="offset"))
-    return Program(cp.Problem(cp.Minimize(objective), constraints), ECOS, reflection=reflection)
+    return Program(cp.Problem(cp.Minimize(objective), constraints), ECOS_ROUGH, reflection=reflection)

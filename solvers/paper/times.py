@@ -38,4 +38,4 @@ def _time_program(devices: int) -> Program:
             cp.Parameter((devices, 2 * devices), name="deficit") @ shares <= 0,
         ],
     )
-    return Program(problem, ECOS | {"abstol": 1e-8, "reltol": 1e-8, "feastol": 1e-8}, shares=shares)
+    return Program(problem, ECOS, shares=shares)
