@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from solvers.compilation import cache_folder
+from solvers.contract import sample_problem
 from solvers.harvesters import Harvester, MeasuredHarvester
 from solvers.pipeline import solve
-from solvers.problem import LINK_AXES, Channels, Problem
 from solvers.scheme import Scheme
 from solvers.solution import Algorithm
 
@@ -61,8 +61,5 @@ def ensure_compiled(names: Iterable[str], announce: Callable[[str], None] = lamb
 
 def warm_up(algorithm: Algorithm) -> None:
     """Solve a tiny problem, so that no real row pays for loading kernels."""
-    from solvers.streams import complex_normal
-
-    links = {name: 0.03 * complex_normal(0, 0, name, (2,) * len(axes)) for name, axes in LINK_AXES.items()}
     for scheme in (Scheme(), Scheme(irs="random")):
-        solve(Problem(Channels(**links), noise_w=1e-6), scheme, algorithm=algorithm)
+        solve(sample_problem(0), scheme, algorithm=algorithm)

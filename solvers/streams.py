@@ -49,6 +49,12 @@ def unit_interval(key: np.uint64) -> float:
 
 
 @kernel
+def chance(key: np.uint64, index: int) -> float:
+    """The `index`-th uniform number under `key`."""
+    return unit_interval(branch(key, index))
+
+
+@kernel
 def _stream_key(seed: int, realization: int, stream: int) -> np.uint64:
     return branch(branch(branch(np.uint64(0), seed), realization), stream)
 

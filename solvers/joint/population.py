@@ -1,0 +1,138 @@
+"""Sixteen points that climb together, and what the last climb found at each."""
+
+import threading
+
+import numpy as np
+
+from solvers.arrays import Flags, Integers, Reals
+from solvers.joint.ascent import GAIN, VALUE, climb
+from solvers.joint.breeding import breed
+from solvers.joint.goals import FAIR, FLOOR
+from solvers.joint.model import Goal, Singles
+from solvers.joint.preparation import Setup, slot_order
+from solvers.joint.simd import LANES
+from solvers.joint.starts import reseed
+
+IDLE_ROOT_TIME = 3e-3
+
+_STEPS_PER_MULTIPLIER = 8
+
+# Fresh memory for every solve would cost more in page faults than several steps do.
+_scratch = threading.local()
+
+
+def _aligned_rows(rows: int) -> Singles:
+    """(rows, LANES) of zeros, with each row on one cache line."""
+    memory = np.zeros((rows + 1) * LANES, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + rows * LANES].reshape(rows, LANES)
+
+
+class Population:
+    """Every array has the lanes on its last axis, and the slots in the kernels' order.
+
+    Only the first `slots` slots take part. A variable moves where its entry in `freedoms` is 1.
+    """
+
+    def __init__(self, setup: Setup, goal: Goal, slots: int, rng: np.random.Generator) -> None:
+        self.setup, self.slots, self.rng, self.steps = setup, slots, rng, 0
+        self.layout = layout = setup.model.layout
+        devices, antennas, _ = setup.model.uplink.direct.shape
+        length = int(layout.slot_start[-1])
+        self.time_rows = layout.slot_start[:-1]
+
+        # One block holds all that belongs to a lane, so that a lane is copied whole.
+        self._survey_start = start = length + 2 + 2 * devices
+        rows = start + devices * (5 + antennas) + 2 * devices * (1 + devices)
+        memory = _aligned_rows(rows + length)
+        self.state, self.freedoms = memory[:rows], memory[rows:]
+        self.points, self._outcome = memory[:length], memory[length : length + 2]
+        self._multipliers = memory[length + 2 : start].reshape(2, devices, LANES)
+        self._survey = memory[start:rows]
+        # The leading fields of landscape.Survey.
+        leading = self._survey[: 5 * devices].reshape(5, devices, LANES)
+        self.throughputs, self.weights, self.prices = leading[0], leading[1], leading[2]
+        self._next_multipliers = leading[3:]
+        self.values, self.recent_gains = self._outcome[VALUE], self._outcome[GAIN]
+
+        self.freedoms.fill(1)
+        if not layout.free_times:
+            self.freedoms[self.time_rows] = 0
+        fixed_phases = setup.restrictions.fixed_phases_rad
+        if fixed_phases is not None:
+            self.freedoms[self.phase_rows()] = 0
+            self.points[self.phase_rows()] = fixed_phases[slot_order(devices)][self._owners()][:, :, None]
+        self.pursue(goal)
+
+    def pursue(self, goal: Goal) -> None:
+        self.goal, self._has_multipliers = goal, not goal.is_plain_sum
+        if self._has_multipliers:
+            is_counted = goal.fair_shares > 0
+            self._multipliers[FAIR], self._multipliers[FLOOR] = (
+                (is_counted / max(is_counted.sum(), 1))[:, None],
+                0,
+            )
+
+    @property
+    def best(self) -> int:
+        return int(self.values.argmax())
+
+    def _owners(self) -> Integers:
+        return np.flatnonzero(self.layout.phase_owner == np.arange(len(self.time_rows)))
+
+    def phase_rows(self) -> Integers:
+        """(phase groups, M): where the phases lie in a point."""
+        return self.layout.slot_start[self._owners() + 1, None] + np.arange(-self.layout.elements, 0)
+
+    def climb(self, steps: int, tolerance: float = -1.0) -> None:
+        """Take this many steps, or fewer once the best lane gains less than `tolerance` of its value in one."""
+        if not self._has_multipliers:
+            self._climb(steps, tolerance)
+            return
+        for _ in range(0, steps, _STEPS_PER_MULTIPLIER):
+            self._climb(_STEPS_PER_MULTIPLIER, -1.0)
+            change = np.abs(self._next_multipliers - self._multipliers)[:, :, self.best].max()
+            self._multipliers[:] = self._next_multipliers
+            if (
+                max(0.1 * change, self.recent_gains[self.best] / (abs(self.values[self.best]) + 1e-30))
+                < tolerance
+            ):
+                break
+
+    def _climb(self, steps: int, tolerance: float) -> None:
+        if not hasattr(_scratch, "memory"):
+            _scratch.memory = _aligned_rows(1)
+        lanes = (self.points, self.freedoms, self._multipliers, self._survey, self._outcome)
+        taken = climb(self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, steps, tolerance)
+        if taken < 0:
+            _scratch.memory = _aligned_rows(-taken)
+            self._climb(steps, tolerance)
+        else:
+            self.steps += taken + 1
+
+    def _key(self) -> int:
+        return self.rng.bit_generator.random_raw() >> 1
+
+    def breed(self, crossed: int) -> Flags:
+        """Make the next generation, best lane first. Returns the (slot, lane) pairs that are due for reseeding."""
+        chosen, ranking = np.zeros((self.slots, LANES), bool), (-self.values).argsort(kind="stable")
+        breed(
+            self.setup.model,
+            self.state.copy(),
+            self._survey_start,
+            ranking,
+            crossed,
+            self._key(),
+            self.state,
+            chosen,
+        )
+        return chosen
+
+    def reseed(self, chosen: Flags, appeal: Reals) -> None:
+        setup, blend = self.setup, np.empty((3, len(self.time_rows), LANES), np.float32)
+        reseed(setup.model, setup.charging, setup.sending, appeal, chosen, self._key(), self.points, blend)
+
+    def appeal(self, lane: int) -> Reals:
+        """(K,): what a slot aimed at each device would earn at this lane's prices, over the price of time."""
+        time_price = float(self.weights[:, lane] @ self.throughputs[:, lane])
+        return self.prices[:, lane] * self.setup.aimed_harvests / (time_price + 1e-300)

@@ -1,0 +1,76 @@
+"""The joint solver's steps, from a problem to a solution."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from solvers.joint.discrete import discretize
+from solvers.joint.model import Goal
+from solvers.joint.plan import Plan, plan_lane
+from solvers.joint.population import Population
+from solvers.joint.preparation import prepare
+from solvers.joint.search import EFFORTS, Budget, search, start
+from solvers.problem import Problem
+from solvers.scheme import Restrictions
+from solvers.solution import Solution
+
+# Floors are aimed at from just inside: by more than rounding where the times can settle them exactly,
+# and by more than the climb's own error where the times are fixed.
+_FLOOR_MARGIN = 1e-8
+_CLIMB_FLOOR_MARGIN = 2e-3
+_MULTIPLIER_STRETCH = 2
+
+
+class Joint:
+    """Climbs times, beams and phases together from many starts, with each uplink water-filled.
+
+    `effort` is "fast", "default" or "thorough": a fixed amount of work, never a time.
+    """
+
+    def __init__(self, *, effort: Literal["fast", "default", "thorough"] = "default") -> None:
+        if effort not in EFFORTS:
+            raise ValueError(f"effort must be one of {', '.join(EFFORTS)}; got {effort!r}")
+        self._budget = EFFORTS[effort]
+
+    def solve(self, problem: Problem, restrictions: Restrictions, rng: np.random.Generator) -> Solution:
+        setup, none = prepare(problem, restrictions), np.zeros(problem.channels.devices)
+        weights = problem.weights / (problem.weights.max() or 1.0)
+        goal = Goal(weights, none + (restrictions.objective == "max-min"), none)
+        population = start(setup, goal, rng)
+        plan = self._pursue(population, goal)
+        floors = problem.min_throughput_bits * (math.log(2) / problem.frame_s * (1 + _FLOOR_MARGIN))
+        if not plan.meets(floors * (1 - _FLOOR_MARGIN / 2)):
+            plan, population = self._meet_floors(population, goal._replace(floors=floors))
+        best = population.best
+        return Solution(
+            tau_s=plan.shares * problem.frame_s,
+            phases_rad=plan.phases_rad,
+            hap_cov=plan.hap_cov,
+            device_cov=plan.device_cov(),
+            iterations=population.steps,
+            converged=bool(
+                population.recent_gains[best] <= self._budget.tolerance * abs(population.values[best])
+            ),
+        )
+
+    def _pursue(self, population: Population, goal: Goal) -> Plan:
+        """Search, with the population's own version of `goal`, and finish the best lane."""
+        budget: Budget = self._budget if goal.is_plain_sum else self._budget.stretched(_MULTIPLIER_STRETCH)
+        search(population, budget)
+        layout, bits = population.layout, population.setup.problem.phase_bits
+        if bits and layout.free_phases and layout.elements:
+            discretize(population, bits, self._budget)
+        return plan_lane(population, population.best, goal)
+
+    def _meet_floors(self, unconstrained: Population, goal: Goal) -> tuple[Plan, Population]:
+        """Search with the floors as constraints; failing that, for any point at all that meets them."""
+        setup, floors = unconstrained.setup, goal.floors
+        population = start(setup, goal._replace(floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), unconstrained.rng)
+        plan = self._pursue(population, goal)
+        population.steps += unconstrained.steps
+        if plan.meets(floors):
+            return plan, population
+        safest = start(setup, Goal(goal.weights, floors / floors.max(), 0 * floors), unconstrained.rng)
+        safest.steps = population.steps
+        return self._pursue(safest, goal), safest
