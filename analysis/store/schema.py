@@ -7,7 +7,7 @@ import pyarrow as pa
 STATUSES = ("converged", "max_iterations", "infeasible", "failed")
 SOLUTION_COLUMNS = ("tau_s", "phases_rad", "hap_cov_re", "hap_cov_im", "device_cov_re", "device_cov_im")
 
-_ARROW_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string()}
+ARROW_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
 def row_schema(sweep_types: Mapping[str, type], save_solutions: bool, save_traces: bool) -> pa.Schema:
@@ -16,7 +16,7 @@ def row_schema(sweep_types: Mapping[str, type], save_solutions: bool, save_trace
     fields = [
         ("scheme", pa.string()),
         ("realization", pa.int64()),
-        *((key, _ARROW_TYPES[kind]) for key, kind in sweep_types.items()),
+        *((key, ARROW_TYPES[kind]) for key, kind in sweep_types.items()),
         ("status", pa.string()),
         ("throughput_bits", pa.float64()),
         ("device_throughput_bits", reals),

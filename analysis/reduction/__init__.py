@@ -1,0 +1,1 @@
+"""From the rows of one or more folders to tables of means and intervals."""

@@ -1,0 +1,182 @@
+"""What one or more folders of the same study span together: schemes, points and seeds."""
+
+import difflib
+import itertools
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from analysis.errors import ResultsError
+from analysis.store import ResultFolder
+
+Location = str | os.PathLike[str]
+Folders = Location | Sequence[Location]
+Point = tuple[Any, ...]
+"""One value for each swept key."""
+
+# These decide which columns are stored, and not what is in them.
+_STORAGE_KEYS = ("save_solutions", "save_traces")
+_UNSET = "not set"
+
+
+class Design:
+    """Opens folders, and refuses them unless their rows can be compared."""
+
+    def __init__(self, folders: Folders) -> None:
+        locations = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
+        if not locations:
+            raise ResultsError("No folder was given. Give at least one that `wpcn-sim run` wrote.")
+        self.folders = [ResultFolder(location) for location in locations]
+        self.study: dict[str, Any] = self.folders[0].manifest.study
+        """The first folder's study, which gives the name, the default metric and the baseline."""
+        self.sweep_types: dict[str, type] = {}
+        for folder in self.folders:
+            for key in folder.manifest.sweep_values:
+                kind = folder.manifest.sweep_types[key]
+                if self.sweep_types.setdefault(key, kind) is not kind:
+                    raise ResultsError(
+                        f"Some of the folders sweep {key} over numbers and others over lists. "
+                        "Report them separately."
+                    )
+        self.keys = list(self.sweep_types)
+        self.settings = self._shared_settings()
+        self.schemes = self._shared_schemes()
+        """Each scheme's keys, in the order of the studies."""
+        self.channels_from_file = "channels.file" in self.keys or bool(self.settings.get("channels.file"))
+        self._check_swept_files()
+
+    def draws(self, folder: ResultFolder) -> int:
+        """Folders with the same number hold the same draws. A channel file's do not depend on the seed."""
+        return (self.folders[0] if self.channels_from_file else folder).manifest.identity["seed"]
+
+    def fixed_values(self, folder: ResultFolder) -> dict[str, Any]:
+        """This folder's one value of each key that only other folders sweep."""
+        fixed = {}
+        for key, kind in self.sweep_types.items():
+            if key not in folder.manifest.sweep_types:
+                value = folder.manifest.identity["settings"].get(setting_name(key))
+                try:
+                    fixed[key] = _as_swept(None if key.endswith(".file") else value, kind)
+                except (TypeError, ValueError):
+                    raise ResultsError(
+                        f"{folder.location} does not sweep {key}, and another folder does. "
+                        "Report them separately."
+                    ) from None
+        return fixed
+
+    def planned_points(self, folder: ResultFolder) -> Iterator[Point]:
+        values = {key: [value] for key, value in self.fixed_values(folder).items()}
+        values |= folder.manifest.sweep_values
+        return itertools.product(*(map(self.sweep_types[key], values[key]) for key in self.keys))
+
+    def in_order(self, points: Iterable[Point]) -> list[Point]:
+        """Numbers ascend, and text keeps the order of the studies."""
+        texts = [
+            value for folder in self.folders for row in folder.manifest.sweep_values.values() for value in row
+        ]
+        ranks = {text: rank for rank, text in enumerate(dict.fromkeys(texts))}
+
+        def position(point: Point) -> list[tuple[float, Any]]:
+            return [(ranks.get(value, len(ranks)) if isinstance(value, str) else 0, value) for value in point]
+
+        return sorted(points, key=position)
+
+    def algorithm(self, scheme: str) -> str:
+        """The name of a built-in algorithm, or a plug-in's class."""
+        return str(self.schemes[scheme].get("algorithm", "joint")).rpartition(":")[2]
+
+    def has_floors(self) -> bool:
+        floors = [keys.get("min_throughput_bits") for keys in self.schemes.values()]
+        floors.append(self.settings.get("system.min_throughput_bits"))
+        return "min_throughput_bits" in self.keys or any(
+            any(floor) if isinstance(floor, list) else floor for floor in floors
+        )
+
+    def has_column(self, name: str) -> bool:
+        return any(name in folder.manifest.schema.names for folder in self.folders)
+
+    def check_scheme(self, name: str, role: str) -> None:
+        if name not in self.schemes:
+            raise unknown_choice(role, name, list(self.schemes))
+
+    def choose_baseline(self, asked: str | None) -> str | None:
+        """The baseline that was asked for, else the one in the study's [stop], if any."""
+        if asked is None:
+            return (self.study.get("stop") or {}).get("baseline") if len(self.schemes) > 1 else None
+        self.check_scheme(asked, "baseline")
+        if len(self.schemes) == 1:
+            raise ResultsError(f'"{asked}" is the only scheme, so nothing can be compared with it.')
+        return asked
+
+    def _shared_settings(self) -> dict[str, Any]:
+        free = {*map(setting_name, self.keys), *_STORAGE_KEYS}
+        first, *others = (
+            {key: value for key, value in folder.manifest.identity["settings"].items() if key not in free}
+            for folder in self.folders
+        )
+        for folder, settings in zip(self.folders[1:], others, strict=True):
+            if differing := _describe_differences(first, settings):
+                raise ResultsError(
+                    f"{self.folders[0].location} and {folder.location} are not runs of one study: "
+                    f"{differing}. Report them separately, or run them as one sweep."
+                )
+        return first
+
+    def _check_swept_files(self) -> None:
+        """A swept file is known to the rows by its name alone, so a name has to mean one content."""
+        for key in (key for key in self.keys if key.endswith(".file")):
+            hashes: dict[str, str | None] = {}
+            for folder in self.folders:
+                self.fixed_values(folder)
+                manifest = folder.manifest
+                for name, path in zip(manifest.sweep_values[key], manifest.study["sweep"][key], strict=True):
+                    digest = manifest.input_hashes.get(path)
+                    if hashes.setdefault(name, digest) != digest:
+                        raise ResultsError(
+                            f"{key} = {name} had another content in {folder.location} than in the folders "
+                            "before it. Report them separately."
+                        )
+
+    def _shared_schemes(self) -> dict[str, dict[str, Any]]:
+        schemes: dict[str, dict[str, Any]] = {}
+        sources: dict[str, str] = {}
+        for folder in self.folders:
+            defined = folder.manifest.identity["schemes"]
+            for name in dict.fromkeys([*planned_schemes(folder), *defined]):
+                sources.setdefault(name, folder.location)
+                if differing := _describe_differences(schemes.setdefault(name, defined[name]), defined[name]):
+                    raise ResultsError(
+                        f'{sources[name]} and {folder.location} disagree on the scheme "{name}": '
+                        f"{differing}. Report them separately, or run one again under another name."
+                    )
+        return schemes
+
+
+def planned_schemes(folder: ResultFolder) -> list[str]:
+    """The schemes of the folder's latest study. Earlier runs may have left rows of others."""
+    return [scheme["name"] for scheme in folder.manifest.study["schemes"]]
+
+
+def setting_name(swept_key: str) -> str:
+    return swept_key if "." in swept_key else f"system.{swept_key}"
+
+
+def unknown_choice(role: str, given: object, choices: Sequence[str]) -> ResultsError:
+    nearest = difflib.get_close_matches(str(given), choices, n=1)
+    hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+    listed = ", ".join(f'"{choice}"' for choice in choices)
+    return ResultsError(f'Unknown {role} "{given}".{hint} The choices are {listed}.')
+
+
+def _as_swept(value: Any, kind: type) -> Any:
+    if value is None or (kind is str and not isinstance(value, str)):
+        raise TypeError(value)
+    return kind(value)
+
+
+def _describe_differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> str:
+    return "; ".join(
+        f"{key} is {first.get(key, _UNSET)} in the first and {second.get(key, _UNSET)} in the second"
+        for key in {**first, **second}
+        if first.get(key, _UNSET) != second.get(key, _UNSET)
+    )

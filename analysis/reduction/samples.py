@@ -1,0 +1,143 @@
+"""The joined rows of one or more folders, with what is failed, missing and damaged."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.errors import ResultsError
+from analysis.reduction.design import Design, Point, planned_schemes
+from analysis.reduction.metrics import THROUGHPUT
+from analysis.reduction.reading import Group, Request, read_groups
+from analysis.reduction.series import FAILED, MISSING, Counts, Series
+from analysis.statistics import Moments, Reals, without_gaps
+from analysis.stopping import checkpoints, is_precise
+from analysis.store import DamagedPart, ResultFolder
+
+Cell = tuple[str, Point]
+"""A scheme at a point."""
+
+# A series starts with room for the study's realizations, unless that could be a cap that is never reached.
+_LARGEST_FIRST_CAPACITY = 2**20
+
+
+class Samples:
+    """Reads the folders once. Memory is 8 bytes per row and metric; list columns are reduced on the way."""
+
+    def __init__(self, design: Design, request: Request) -> None:
+        self.design = design
+        if any(folder.manifest.study.get("stop") for folder in design.folders):
+            request = replace(request, metrics=[*request.metrics, THROUGHPUT])
+        self._request = replace(request, metrics=list(dict.fromkeys(request.metrics)))
+        self._series: dict[Cell, dict[int, Series]] = defaultdict(dict)
+        self._moments: dict[tuple[str, Cell], Moments] = defaultdict(Moments)
+        self.damaged: list[str] = []
+        """A sentence about each damaged part."""
+        self.repeated = 0
+        """How many rows were there more than once."""
+        self.revisions: dict[str, set[str]] = defaultdict(set)
+        """Each scheme's solver revisions, if that column was asked for."""
+        self.stops: dict[Point, str] = {}
+        """With [stop]: whether a point is "precise", ended at the "cap" or is "unfinished"."""
+
+        for folder in design.folders:
+            self._read(folder)
+        if not self._series:
+            names = " and ".join(folder.location for folder in design.folders)
+            raise ResultsError(
+                "\n".join([*self.damaged, f"No rows can be read from {names}. Run the study to fill it."])
+            )
+        for folder in design.folders:
+            self._plan(folder)
+        self.points = design.in_order({point for _, point in self._series})
+
+    def cells(self) -> Iterator[Cell]:
+        """Every scheme and point that has rows or should have, scheme by scheme."""
+        for scheme in self.design.schemes:
+            yield from ((scheme, point) for point in self.points if (scheme, point) in self._series)
+
+    def series(self, cell: Cell) -> dict[int, Series]:
+        """The cell's rows for each seed."""
+        return dict(sorted(self._series.get(cell, {}).items()))
+
+    def values(self, cell: Cell, metric: str) -> Reals:
+        """The values that can be averaged, of all seeds."""
+        return pool([without_gaps(series.values(metric)) for series in self.series(cell).values()])
+
+    def counts(self, cell: Cell) -> Counts:
+        return sum((series.counts() for series in self.series(cell).values()), Counts())
+
+    def moments(self, cell: Cell, column: str) -> Moments:
+        return self._moments.get((column, cell), Moments())
+
+    def _read(self, folder: ResultFolder) -> None:
+        study, draws = folder.manifest.study, self.design.draws(folder)
+        fixed = self.design.fixed_values(folder)
+        capacity = 0 if study.get("stop") else min(study["realizations"], _LARGEST_FIRST_CAPACITY)
+        damaged: list[DamagedPart] = []
+        strangers = set()
+        for group in read_groups(folder, self._request, damaged):
+            labels = fixed | group.labels
+            scheme = labels["scheme"]
+            if scheme not in self.design.schemes:
+                strangers.add(scheme)
+                continue
+            cell = scheme, tuple(labels[key] for key in self.design.keys)
+            news = self._series_at(cell, draws, capacity).add(group.realizations, group.states, group.values)
+            self.repeated += news.size - int(np.count_nonzero(news))
+            if labels.get("solver_revision") is not None:
+                self.revisions[scheme].add(labels["solver_revision"])
+            self._add_lists(cell, group, news)
+        self.damaged += [
+            f"{folder.files.describe(part.name)} is damaged and was left out: {part.reason}. "
+            "Run the study again to replace its rows."
+            for part in damaged
+        ]
+        self.damaged += [
+            f'{folder.location} has rows of "{scheme}", which is not in its manifest. They were left out.'
+            for scheme in sorted(strangers)
+        ]
+
+    def _series_at(self, cell: Cell, draws: int, capacity: int = 0) -> Series:
+        if draws not in self._series[cell]:
+            self._series[cell][draws] = Series(self._request.metrics, capacity)
+        return self._series[cell][draws]
+
+    def _add_lists(self, cell: Cell, group: Group, news: np.ndarray) -> None:
+        for column, (flat, starts, lengths) in group.lists.items():
+            usable = news & (group.states > FAILED) & (lengths > 0)
+            if usable.any():
+                # A run that has ended holds its last value, so that every iteration averages the same draws.
+                steps = np.minimum(np.arange(lengths[usable].max()), lengths[usable, None] - 1)
+                self._moments[column, cell].add(flat[starts[usable, None] + steps])
+
+    def _plan(self, folder: ResultFolder) -> None:
+        """Works out how many rows the folder's study asks for, so that the missing ones can be counted."""
+        study, draws, schemes = folder.manifest.study, self.design.draws(folder), planned_schemes(folder)
+        for point in self.design.planned_points(folder):
+            members = [self._series_at((scheme, point), draws) for scheme in schemes]
+            planned = study["realizations"]
+            if stop := study.get("stop"):
+                planned, outcome = _follow_stop_rule(dict(zip(schemes, members, strict=True)), stop, planned)
+                if self.stops.get(point, "precise") == "precise":
+                    self.stops[point] = outcome
+            for series in members:
+                series.planned = max(series.planned, planned)
+
+
+def pool(arrays: Sequence[Reals]) -> Reals:
+    return arrays[0] if len(arrays) == 1 else np.concatenate([np.zeros(0), *arrays])
+
+
+def _follow_stop_rule(schemes: dict[str, Series], stop: dict, cap: int) -> tuple[int, str]:
+    """Takes the runner's decisions again: the count at which this point stands, and why."""
+    for count in checkpoints(cap):
+        if any(
+            series.length < count or (series.states(count) == MISSING).any() for series in schemes.values()
+        ):
+            return count, "unfinished"
+        prefix = {name: series.values(THROUGHPUT, count) for name, series in schemes.items()}
+        if is_precise(prefix, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")):
+            return count, "precise"
+    return cap, "cap"
