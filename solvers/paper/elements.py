@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from solvers.arrays import Complexes, Reals
-from solvers.compilation import kernel
+from solvers.compilation import inner, kernel
 
 _ROUNDING = 1e-13
 _BISECTIONS = 44
@@ -56,7 +56,7 @@ def sweep_elements(
         _add_element(signals, to_hap, from_devices, m, reflection[m])
 
 
-@kernel
+@inner
 def _squared_norm(vector: Complexes) -> float:
     total = 0.0
     for entry in vector:
@@ -64,7 +64,7 @@ def _squared_norm(vector: Complexes) -> float:
     return total
 
 
-@kernel
+@inner
 def _add_element(
     totals: Complexes, columns: Complexes, rows: Complexes, m: int, coefficient: complex
 ) -> None:
@@ -154,7 +154,7 @@ def best_for_rates(
     return best
 
 
-@kernel
+@inner
 def _linearise_logarithms(
     v: complex, weights: Reals, slopes: Complexes, bends: Reals
 ) -> tuple[complex, float]:
@@ -165,7 +165,7 @@ def _linearise_logarithms(
     return slope, bend
 
 
-@kernel
+@inner
 def _step_length(v: complex, move: complex, weights: Reals, slopes: Complexes, bends: Reals) -> float:
     low, high, length = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS):
@@ -181,7 +181,7 @@ def _step_length(v: complex, move: complex, weights: Reals, slopes: Complexes, b
     return low
 
 
-@kernel
+@inner
 def _best_for_quadratic(
     slope: complex, bend: float, slacks: Reals, tangents: Complexes, residual: float
 ) -> tuple[bool, complex]:
