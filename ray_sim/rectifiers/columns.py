@@ -1,0 +1,131 @@
+"""Which columns and rows of a table make one curve, and in which units."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import groupby
+
+from ray_sim.errors import InputError, listing, shorten
+from ray_sim.rectifiers import units
+from ray_sim.rectifiers.table import NumberTable, Row
+from ray_sim.values import toml_text
+
+_CONDITION_WORDS = {"frequency", "freq", "hz", "khz", "mhz", "ghz"}
+
+
+def option(key: str) -> str:
+    """One choice under both its names."""
+    return f"--{key.replace('_', '-')} (in a study, harvester.{key})"
+
+
+def choose_columns(table: NumberTable, input_name: str | None, output_name: str | None) -> tuple[int, int]:
+    """Columns that are not named are told by their names, and only where those leave no doubt."""
+    given_input = None if input_name is None else table.column(input_name)
+    given_output = None if output_name is None else table.column(output_name)
+    if given_input is not None and given_input == given_output:
+        raise InputError(f"{shorten(table.names[given_input])} cannot be both the input and the output.")
+    free = [
+        index
+        for index in range(len(table.names))
+        if index not in (given_input, given_output) and any(row.cells[index] for row in table.rows)
+    ]
+    powers = [index for index in free if units.unit_in(table.names[index]) in units.POWER_UNITS]
+    efficiencies = [index for index in free if is_efficiency(table.names[index])]
+
+    def named(columns: list[int], hints: set[str], against: set[str]) -> list[int]:
+        said = {index: set(units.words(table.names[index])) for index in columns}
+        return [index for index in columns if said[index] & hints and not said[index] & against]
+
+    outputs = named(powers, units.OUTPUT_WORDS, set())
+    if given_input is None:
+        inputs = named(powers, units.INPUT_WORDS, units.OUTPUT_WORDS) or [
+            each for each in powers if each not in outputs
+        ]
+        if len(free) + (given_output is not None) == 2 and len(inputs) != 1:
+            # Of two columns that say nothing, the first is the input, as in any plot.
+            inputs = named(free, units.INPUT_WORDS, units.OUTPUT_WORDS) or free[:1]
+        given_input = _only(table, inputs, "input")
+    if given_output is None:
+        others = [
+            [each for each in kind if each != given_input] for kind in (outputs, powers, efficiencies, free)
+        ]
+        given_output = _only(table, next(filter(None, others), []), "output")
+    return given_input, given_output
+
+
+def _only(table: NumberTable, candidates: list[int], role: str) -> int:
+    if len(candidates) != 1:
+        raise InputError(
+            f"it is not clear which column is the {role}. Choose it with {option(f'{role}_column')}. "
+            f"The columns are: {listing(table.names)}."
+        )
+    return candidates[0]
+
+
+def is_efficiency(name: str) -> bool:
+    unit = units.unit_in(name)
+    return unit in units.EFFICIENCY_UNITS or (
+        not unit and bool(units.EFFICIENCY_WORDS & set(units.words(name)))
+    )
+
+
+def select_rows(table: NumberTable, where: Mapping[str, float | str]) -> list[Row]:
+    """The rows whose cells equal the given ones: numbers as numbers, and text in any case."""
+    rows = table.rows
+    for name, wanted in where.items():
+        column = table.column(name)
+        values = [_comparable(table.value(row, column)) for row in rows]
+        rows = [row for row, value in zip(rows, values, strict=True) if value == _comparable(wanted)]
+        if not rows:
+            choices = listing(map(_shown, dict.fromkeys(values)))
+            raise InputError(
+                f"no row has {shorten(name)} = {shorten(_shown(wanted))}. The choices are: {choices}."
+            )
+    return rows
+
+
+def _comparable(value: float | str) -> float | str:
+    if not isinstance(value, str):
+        return value
+    is_number = re.fullmatch(r"\s*[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?\s*", value)
+    return float(value.replace(",", ".")) if is_number else " ".join(value.casefold().split())
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else toml_text(value)
+
+
+def check_one_curve(table: NumberTable, rows: list[Row], inputs: list[float], used: tuple[int, int]) -> None:
+    """Refuse rows that another column sorts into several curves over the same inputs."""
+    # A frequency is the likeliest label, and one beyond doubt.
+    is_condition = [bool(_CONDITION_WORDS & set(units.words(name))) for name in table.names]
+    for column in sorted(
+        set(range(len(table.names))) - set(used), key=lambda each: (not is_condition[each], each)
+    ):
+        name = table.names[column]
+        labels = [_comparable(table.value(row, column)) for row in rows]
+        groups = defaultdict(list)
+        for label, value in zip(labels, inputs, strict=True):
+            groups[label].append(value)
+        if len(groups) > 1 and (is_condition[column] or _are_curves(list(groups.values()), labels)):
+            ordered = sorted(groups, key=lambda label: (isinstance(label, str), label))
+            first = shorten(_shown(ordered[0]))
+            assignment = f"{shorten(name)}={first}"
+            raise InputError(
+                f"it holds {len(groups)} curves, one for each {shorten(name)}: {listing(map(_shown, ordered), 60)}. "
+                f"Choose one with --where {toml_text(assignment) if ' ' in assignment else assignment} "
+                f"(in a study, harvester.where = {shorten(toml_text({name: ordered[0]}))})."
+            )
+
+
+def _are_curves(groups: list[list[float]], labels: list[float | str]) -> bool:
+    """A reading that only wavers, such as a regulated voltage, is neither in blocks nor at repeated inputs."""
+    curves = sorted((min(group), max(group)) for group in groups if len(set(group)) >= 3)
+    if len(curves) < 2 or sum(len(group) for group in groups if len(set(group)) >= 3) < 0.8 * len(labels):
+        return False
+    overlap = any(later[0] < earlier[1] for earlier, later in zip(curves, curves[1:], strict=False))  # noqa: RUF007
+    in_blocks = len(list(groupby(labels))) == len(groups)
+    repeats = len({value for group in groups for value in group}) < 0.8 * sum(
+        len(set(group)) for group in groups
+    )
+    return overlap and (in_blocks or repeats or isinstance(labels[0], str))

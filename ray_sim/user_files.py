@@ -1,0 +1,97 @@
+"""Find and decode files as people save them."""
+
+import codecs
+import hashlib
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from ray_sim.errors import InputError, nearest, shorten
+from ray_sim.limits import MOST_TEXT_BYTES
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class TextFile:
+    text: str
+    """With plain line feeds and no byte-order mark."""
+    sha256: str
+    warnings: tuple[str, ...]
+
+
+def locate(name: str | Path, *folders: Path) -> Path | None:
+    """The absolute path of the file in the first folder that has it."""
+    # macOS stores accents as separate characters, and Windows users write backslashes.
+    given = os.path.expanduser(name) if "\0" not in str(name) else ""  # noqa: PTH111
+    spellings = [given, *(unicodedata.normalize(form, given) for form in ("NFC", "NFD"))]
+    for folder in folders:
+        for spelling in (*spellings, given.replace("\\", "/")):
+            if os.path.isfile(folder / spelling):  # noqa: PTH113
+                return (folder / spelling).resolve()
+    return None
+
+
+def find_file(name: str | Path, folder: Path) -> Path:
+    """Like `locate`, but a missing file is an `InputError` that names a similar one."""
+    if found := locate(name, folder):
+        return found
+    path = folder / name
+    shown = shorten(str(path), 400)
+    try:
+        if path.exists():
+            raise InputError(
+                f"{shown} is {'a folder' if path.is_dir() else 'not a regular file'}. Name a file."
+            )
+        guess = nearest(path.name, (neighbour.name for neighbour in path.parent.iterdir()))
+    except (OSError, ValueError):
+        guess = None
+    raise InputError(
+        f"there is no file {shown}. " + (f"Did you mean {guess}?" if guess else "Check the path.")
+    )
+
+
+def read_text(path: Path) -> TextFile:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and otherwise Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(content) > MOST_TEXT_BYTES:
+        raise InputError(f"{path} is larger than {MOST_TEXT_BYTES // 2**20} MiB, the limit for a text file.")
+    text, is_guess = _decode(content)
+    if text is None or "\0" in text:
+        raise InputError(
+            f"{path} is not a text file, or is damaged. Save it as plain text (CSV for a table)."
+        )
+    # Old Windows tools end a file with Ctrl-Z.
+    text = re.sub(r"\r\r?\n?", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+    warnings = []
+    if is_guess and (word := re.search(r"\S{0,20}[^\x00-\x7f]\S{0,20}", text)):
+        warnings.append(
+            f'{path} is not UTF-8, so it was read as Windows-1252. If "{shorten(word[0])}" looks wrong, '
+            "save the file as UTF-8."
+        )
+    return TextFile(text, hashlib.sha256(content).hexdigest(), tuple(warnings))
+
+
+def _decode(content: bytes) -> tuple[str | None, bool]:
+    """The text, if it is text, and whether its code page is a guess."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.count(0) > len(content) // 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        return content.decode(encoding), False
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            return None, False
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
