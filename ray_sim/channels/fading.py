@@ -32,9 +32,9 @@ def fade(
 ) -> None:
     """Turn unit draws of shape (links, antennas, far elements) into Rician links, in place.
 
-    Link i joins a linear array along y at `antenna_ends[i]` to a surface, or another such array, at `far_end`.
-    All spacings are half a wavelength. `law` holds the gain at 1 m, the path-loss exponent, and the share of
-    the power in the line of sight. Each link's path gain is left in `mean_power`.
+    Link i joins a linear array along y at `antenna_ends[i]` to a surface, or another such array, at
+    `far_end`. All spacings are half a wavelength. `law` holds the gain at 1 m, the path-loss exponent, and
+    the share of the power in the line of sight. Each link's path gain is left in `mean_power`.
     """
     columns = IRS_COLUMNS if far_end_is_surface else 1
     for link in range(links.shape[0]):

@@ -56,7 +56,7 @@ class _OpenFile:
             )
             if layout.sizes.bytes_per_realization > limits.MOST_REALIZATION_BYTES:
                 raise InputError(
-                    f"one realization takes over {limits.MOST_REALIZATION_BYTES // limits.GIB} GiB, the limit."
+                    f"a realization is over the limit of {limits.MOST_REALIZATION_BYTES // limits.GIB} GiB."
                 )
             scratch = Scratch(resources.enter_context(tempfile.SpooledTemporaryFile(BLOCK_BYTES)))
             self.links: dict[str, Realizations] = {
@@ -64,7 +64,7 @@ class _OpenFile:
                 for link, each in stored.items()
             }
         self._file.seek(0)
-        self.sha256 = hashlib.file_digest(self._file, "sha256").hexdigest()  # type: ignore[arg-type]
+        self.sha256 = hashlib.file_digest(self._file, "sha256").hexdigest()
 
     def _current_stamp(self) -> tuple[int, int]:
         status = os.fstat(self._file.fileno())
@@ -94,7 +94,7 @@ def _changed(path: Path) -> str:
 
 def _explain(path: Path, error: Exception) -> str:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"{path} has to be unpacked, and {tempfile.gettempdir()} has no room. Set TMPDIR to a larger disk."
+        return f"{path} does not fit in {tempfile.gettempdir()} when unpacked. Set TMPDIR to a larger disk."
     if isinstance(error, PermissionError):
         return f"{path} cannot be read: {error.strerror}."
     return f"{path} is damaged ({shorten(str(error) or type(error).__name__)}). Save or copy it again."
@@ -105,7 +105,7 @@ def _select(contents: Contents, names: Mapping[str, str]) -> dict[str, StoredArr
     if expanded > limits.MOST_EXPANDED_BYTES:
         raise InputError(
             f"it expands to {expanded // limits.GIB:,} GiB, and the limit for a compressed file is "
-            f"{limits.MOST_EXPANDED_BYTES // limits.GIB} GiB. Save it uncompressed, or with fewer realizations."
+            f"{limits.MOST_EXPANDED_BYTES // limits.GIB} GiB. Save it uncompressed, or split it."
         )
     stored = {}
     for link, name in names.items():
@@ -115,10 +115,10 @@ def _select(contents: Contents, names: Mapping[str, str]) -> dict[str, StoredArr
         if found is not None:
             stored[link] = found
         elif link not in _OPTIONAL_LINKS or name != link or _other_case(name, contents):
-            spare = [other for other in contents if other not in names.values()]
+            guess = shorten(nearest(name, set(contents) - set(names.values())) or "NAME")
             raise InputError(
-                f"it has no array {shorten(name)}; it holds {listing(contents) or 'nothing'}. Say which is meant, "
-                f'under [channels]: arrays = {{ {link} = "{shorten(nearest(name, spare) or "NAME")}" }}. '
+                f"it has no array {shorten(name)}; it holds {listing(contents) or 'nothing'}. "
+                f'Name it in [channels]: arrays = {{ {link} = "{guess}" }}. '
                 + (
                     "To save a struct's fields, use save(file, '-struct', name)."
                     if "a struct" in contents.values()
@@ -209,8 +209,8 @@ def _mean_powers(file: _OpenFile, link: str, values: Complexes, start: int) -> R
             else "a huge value"
         )
         raise InputError(
-            f"{file.path}: {file.titles[link]} holds {what} in realization {start + index} (counting from 0). "
-            "Correct or remove that realization. A blocked link is zeros."
+            f"{file.path}: {file.titles[link]} holds {what} in realization {start + index} "
+            "(counting from 0). Correct or remove that realization. A blocked link is zeros."
         )
     return powers
 

@@ -67,7 +67,7 @@ def _fit(shapes: Shapes, titles: Mapping[str, str], last: bool) -> Layout:
             if sizes.setdefault(name, size) != size:
                 hint = "Reorder or reshape one of them"
                 if any(len(each) <= len(LINK_AXES[other]) for other, each in shapes.items()):
-                    hint += ". Every array needs the realization axis, and only trailing axes of length 1 may be missing"
+                    hint += ". Each needs a realization axis, and only trailing axes of 1 may be missing"
                 raise InputError(
                     f"{described}, so {name} ({_MEANINGS[name]}) is {size}; but {witnesses[name]}, "
                     f"so it is {sizes[name]}. {hint}."

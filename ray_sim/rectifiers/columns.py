@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from ray_sim.errors import InputError, listing, shorten
 from ray_sim.rectifiers import units
@@ -112,18 +112,19 @@ def check_one_curve(table: NumberTable, rows: list[Row], inputs: list[float], us
             first = shorten(_shown(ordered[0]))
             assignment = f"{shorten(name)}={first}"
             raise InputError(
-                f"it holds {len(groups)} curves, one for each {shorten(name)}: {listing(map(_shown, ordered), 60)}. "
+                f"it holds {len(groups)} curves, one for each {shorten(name)}: "
+                f"{listing(map(_shown, ordered), 60)}. "
                 f"Choose one with --where {toml_text(assignment) if ' ' in assignment else assignment} "
                 f"(in a study, harvester.where = {shorten(toml_text({name: ordered[0]}))})."
             )
 
 
 def _are_curves(groups: list[list[float]], labels: list[float | str]) -> bool:
-    """A reading that only wavers, such as a regulated voltage, is neither in blocks nor at repeated inputs."""
+    """A reading that only wavers, such as a regulated voltage, comes neither in blocks nor in repeats."""
     curves = sorted((min(group), max(group)) for group in groups if len(set(group)) >= 3)
     if len(curves) < 2 or sum(len(group) for group in groups if len(set(group)) >= 3) < 0.8 * len(labels):
         return False
-    overlap = any(later[0] < earlier[1] for earlier, later in zip(curves, curves[1:], strict=False))  # noqa: RUF007
+    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(curves))
     in_blocks = len(list(groupby(labels))) == len(groups)
     repeats = len({value for group in groups for value in group}) < 0.8 * sum(
         len(set(group)) for group in groups

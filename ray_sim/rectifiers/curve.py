@@ -110,7 +110,7 @@ def _unit(role: str, name: str, chosen: str | None, values: Reals, notes: list[s
         return "percent"  # As a fraction it would be impossible.
     choices = [*units.POWER_UNITS, *(units.EFFICIENCY_UNITS if role == "output" else ())]
     raise InputError(
-        f"the {role} column, {shorten(name)}, does not state its unit. Give it with {option(f'{role}_unit')}: "
+        f"the {role} column, {shorten(name)}, states no unit. Give it with {option(f'{role}_unit')}: "
         f"one of {listing(units.EFFICIENCY_UNITS if is_efficiency(name) else choices)}."
     )
 

@@ -1,7 +1,7 @@
 """Least squares fit of the logistic harvester, in watts, among harvesters that create no energy.
 
-The model is saturation * shape(a p, a b). For given a and b the best saturation has a closed form, so only two
-numbers are searched: first on a grid, then by polishing the best cells.
+The model is saturation * shape(a p, a b). For given a and b the best saturation has a closed form, so only
+two numbers are searched: first on a grid, then by polishing the best cells.
 """
 
 from dataclasses import dataclass
@@ -50,7 +50,7 @@ def fit_logistic(curve: Curve) -> Fit:
     if len(np.unique(curve.inputs_w)) < 3:
         raise InputError(f"{curve.path}: three parameters need points at three or more inputs.")
     # Scaling both axes alike keeps the efficiency as it is.
-    unit_w = curve.inputs_w[-1]
+    unit_w = float(curve.inputs_w[-1])
     inputs, outputs = curve.inputs_w / unit_w, curve.outputs_w / unit_w
     steepness, offset, saturation = _search(inputs, outputs, passive=False)
     is_held_back = peak_efficiency(steepness, offset / steepness, saturation)[0] > 1 - 1e-6
@@ -72,7 +72,7 @@ def _search(inputs: Reals, outputs: Reals, *, passive: bool) -> tuple[float, flo
     def saturation_and_errors(point: Reals, stride: int = 1) -> tuple[float, Reals]:
         steepness, offset, wanted = np.exp(point[0]), point[1], outputs[::-stride]
         shape = _shape(steepness * inputs[::-stride], offset)
-        saturation = np.clip(shape @ wanted / max(shape @ shape, 1e-300), 0, 1e8)
+        saturation = min(max(float(shape @ wanted) / max(float(shape @ shape), 1e-300), 0.0), 1e8)
         if passive:
             saturation = min(saturation, (1 - 1e-6) / peak_efficiency(steepness, offset / steepness, 1)[0])
         return saturation, (saturation * shape - wanted) / np.abs(outputs).max()

@@ -25,7 +25,7 @@ _PER_DEVICE_KEYS = (
 
 def idle_keys(settings: Settings) -> dict[str, str]:
     """The settings that have no effect in this study, each with the reason."""
-    idle = {}
+    idle: dict[str, str] = {}
     for model, keys in HARVESTER_KEYS.items():
         if model not in settings.values("harvester.model"):
             idle |= {f"harvester.{key}": f'without harvester.model = "{model}"' for key in keys}
@@ -132,8 +132,8 @@ def check_layouts(settings: Settings) -> None:
                 for other_key, other in others:
                     if math.dist(one, other) < _NEAREST_M:
                         raise InputError(
-                            f"{stated(f'channels.{one_key}', one)} is also in channels.{other_key}, and a link "
-                            "of no length has no path loss. Move one of them."
+                            f"{stated(f'channels.{one_key}', one)} is also in channels.{other_key}, and a "
+                            "link of no length has no path loss. Move one of them."
                         )
 
 

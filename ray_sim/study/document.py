@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ray_sim.bundled import bundled_studies
 from ray_sim.errors import InputError, shorten, suggest
 from ray_sim.user_files import find_file, locate, read_text
 
-BUNDLED_FOLDER = Path(__file__).parents[2] / "jobs" / "studies"
 _DEEPEST = 12
 _VERBATIM_TABLES = ("where", "options")
 """Their keys are the user's own names."""
@@ -43,10 +43,6 @@ class Document:
     folder: Path
     """Where its relative paths start."""
     warnings: tuple[str, ...] = ()
-
-
-def bundled_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(BUNDLED_FOLDER.glob("*.toml"))}
 
 
 def read_document(source: str | Path | Mapping[str, Any]) -> Document:

@@ -54,6 +54,6 @@ def check_passive(settings: Settings) -> None:
             if efficiency > 1:
                 keys = ", ".join(stated(f"harvester.{key}", value) for key, value in table.items())
                 raise InputError(
-                    f"with {keys}, the harvester gives out more than it takes in: {efficiency * input_w:.3g} W "
-                    f"from {input_w:.3g} W. The keys are in watts, so 24 mW is 0.024."
+                    f"with {keys}, the harvester gives out more than it takes in: "
+                    f"{efficiency * input_w:.3g} W from {input_w:.3g} W. The keys are in W: 24 mW is 0.024."
                 )

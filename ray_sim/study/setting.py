@@ -68,7 +68,7 @@ class Setting:
     def cases(
         self, realization: int, arrays: Mapping[str, np.ndarray] | None, scheme_names: Iterable[str]
     ) -> list[Case]:
-        """One case for each name, all on the same channels. `arrays` is this realization of a channel file."""
+        """One case for each name, all on the same channels. `arrays` is this realization of a file."""
         channels, powers = self.channels(realization, arrays)
         problems: dict[int, Problem] = {}
         estimates: dict[float, Channels | None] = {-math.inf: None}

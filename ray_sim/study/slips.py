@@ -40,8 +40,8 @@ def find_slips(settings: Settings, schemes: Sequence[StudyScheme], files: Sequen
         slips += _file_slips(file, any(needs_self_interference(settings, scheme) for scheme in schemes))
     if not files and (gain := _drawn_gain(settings)) > 1:
         slips.append(
-            f"[channels] gives an end-to-end gain of about {gain:.3g}, so a device receives more than the HAP "
-            "sends. Is gain_at_1m_db negative, and are the positions in metres?"
+            f"[channels] gives an end-to-end gain of about {gain:.3g}, so a device receives more than the "
+            "HAP sends. Is gain_at_1m_db negative, and are the positions in metres?"
         )
     if files and settings.is_changed("channels.irs_positions_m"):
         slips.append("with channels.file, channels.irs_positions_m only says how many surfaces there are.")
@@ -69,12 +69,13 @@ def _file_slips(file: ChannelFile, uses_self_interference: bool) -> Iterator[str
     if file.peak_gain > 1:
         yield (
             f"{file.path} has an end-to-end gain of up to {file.peak_gain:.3g}, above 1. That is right for "
-            "normalised channels, with noise_dbm and the harvester scaled to match. Otherwise the path loss is "
-            "missing, or the arrays are in dB: they must be linear amplitudes."
+            "normalised channels, with noise_dbm and the harvester scaled to match. Otherwise the path loss "
+            "is missing, or the arrays are in dB: they must be linear amplitudes."
         )
     if uses_self_interference and 0 < file.self_interference_gain < _LEAST_UNIT_GAIN:
         yield (
-            f"self_interference in {file.path} has a gain of {10 * math.log10(file.self_interference_gain):.0f} dB, "
+            f"self_interference in {file.path} has a gain of "
+            f"{10 * math.log10(file.self_interference_gain):.0f} dB, "
             "and si_db scales it again, so the decibels may be applied twice. Save it with unit gain, or set "
             "si_db = 0."
         )

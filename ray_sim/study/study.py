@@ -1,6 +1,7 @@
 """A checked study: small, picklable, and self-contained but for its channel file."""
 
 import math
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ray_sim.channels.file import ChannelFile
+from ray_sim.channels.geometry import SIZE_KEYS
 from ray_sim.errors import InputError, listing, shorten, suggest
 from ray_sim.study.checks import largest_sizes, settings_in_use
 from ray_sim.study.document import spelled
@@ -63,9 +65,16 @@ class Study:
         sizes = [file.sizes for file in self.channel_files.values()] or [largest_sizes(self.settings)]
         return max(each.bytes_per_realization for each in sizes)
 
-    def parse_point(self, assignments: Sequence[str]) -> dict[str, Cell]:
-        """The point that `--at KEY=VALUE` options name. A key with only one value may be left out."""
-        point = {key: cells[0] for key, cells in self.sweep.items() if len(cells) == 1}
+    def parse_point(self, assignments: Sequence[str], *, only_channels: bool = False) -> dict[str, Cell]:
+        """The point that `--at KEY=VALUE` options name.
+
+        A key with one value may be left out. With `only_channels`, so may a key that does not affect them.
+        """
+        point = {
+            key: cells[0]
+            for key, cells in self.sweep.items()
+            if len(cells) == 1 or (only_channels and not key.startswith(("channels.", *SIZE_KEYS.values())))
+        }
         for assignment in assignments:
             key, value = parse_assignment(assignment, "--at")
             if (key := sweep_key(spelled(key))) not in self.sweep:
@@ -138,10 +147,12 @@ class Study:
     def to_toml(self) -> str:
         import tomli_w
 
-        return tomli_w.dumps(self.resolved())
+        # tomli-w gives each entry of a list a line of its own. It writes no line break within a string.
+        text = re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", tomli_w.dumps(self.resolved()))
+        return re.sub(r",\n +", ", ", text)
 
     def identity(self) -> dict[str, Any]:
-        """All that decides a row and its columns, fit for JSON. Studies that agree on it can share a folder."""
+        """All that decides a row and its columns, fit for JSON. Studies that agree on it share a folder."""
         settings: dict[str, Any] = {"save_solutions": self.save_solutions, "save_traces": self.save_traces}
         for key, value in settings_in_use(self.settings).items():
             if key not in self.settings.swept:

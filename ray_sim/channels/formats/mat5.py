@@ -1,8 +1,8 @@
 """MATLAB's .mat files of versions 5 to 7, which share one layout.
 
-SciPy reads these too, but only a whole variable at a time, and a damaged file can crash its process. The file is
-a chain of elements, each a type, a length and data. A variable is an element, maybe compressed, that holds its
-flags, its dimensions, its name, and its real and imaginary parts.
+SciPy reads these too, but only a whole variable at a time, and a damaged file can crash its process. The
+file is a chain of elements, each a type, a length and data. A variable is an element, maybe compressed, that
+holds its flags, its dimensions, its name, and its real and imaginary parts.
 """
 
 import io

@@ -118,7 +118,7 @@ class StoredArray(Protocol):
         """What it expands to, or 0 if it is stored as it is."""
 
     def realizations(self, count: int, shape: tuple[int, ...], last: bool, scratch: Scratch) -> Realizations:
-        """Make it sliceable, given how many realizations it holds, their shape, and which axis counts them."""
+        """Make it sliceable, given the number of realizations, their shape, and the axis that counts them."""
 
 
 Contents = dict[str, StoredArray | str]
