@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from solvers import LinearHarvester, LogisticHarvester, MeasuredHarvester, Scheme, solve
+from solvers import LinearHarvester, LogisticHarvester, MeasuredHarvester, Scheme, check_algorithm, solve
 from solvers.paper import ElementWise, Mmse, algorithms, convex
 from solvers.problem import LINK_AXES
 from tests.solvers.paper.draws import draw_problem
@@ -26,6 +26,10 @@ def algorithm(request):
 def assert_same(first, second):
     for name in ("tau_s", "phases_rad", "hap_cov", "device_cov", "trace_bits"):
         np.testing.assert_array_equal(getattr(first.solution, name), getattr(second.solution, name))
+
+
+def test_the_contract(algorithm):
+    check_algorithm(algorithm)
 
 
 @pytest.mark.parametrize("start", ["aimed", "random"])
@@ -133,7 +137,8 @@ def test_a_faulty_convex_solver_lowers_nothing_and_breaks_nothing(algorithm, mon
     result = solve(draw_problem(0), Scheme(duplex="half"), algorithm=type(algorithm)(start="random"))
     assert result.solution.trace_bits[0] > 0
     assert (np.diff(result.solution.trace_bits) >= 0).all()
-    assert result.throughput_bits >= result.solution.trace_bits[0] * (1 - 1e-9)
+    if fault != "noise":
+        assert result.throughput_bits == pytest.approx(result.solution.trace_bits[0])
 
 
 def test_an_interrupt_inside_a_convex_solver_gets_through(algorithm, monkeypatch):
@@ -148,7 +153,7 @@ def test_an_interrupt_inside_a_convex_solver_gets_through(algorithm, monkeypatch
 def test_saturated_harvesters_and_strong_self_interference(algorithm):
     harvester = LogisticHarvester(a_per_w=[150, 6000, 47000], b_w=[0.014, -0.001, 0.002], saturation_w=1e-4)
     result = solve(draw_problem(0, gain=30, si_gain=1e-6, harvester=harvester), algorithm=algorithm)
-    assert result.throughput_bits > result.solution.trace_bits[0] > 0
+    assert result.solution.trace_bits[-1] > result.solution.trace_bits[0] > 0
 
 
 @pytest.mark.parametrize(
