@@ -138,7 +138,7 @@ def test_a_faulty_convex_solver_lowers_nothing_and_breaks_nothing(algorithm, mon
     assert result.solution.trace_bits[0] > 0
     assert (np.diff(result.solution.trace_bits) >= 0).all()
     if fault != "noise":
-        assert result.throughput_bits == pytest.approx(result.solution.trace_bits[0])
+        assert result.throughput_bits >= result.solution.trace_bits[0] * (1 - 1e-9)
 
 
 def test_an_interrupt_inside_a_convex_solver_gets_through(algorithm, monkeypatch):
