@@ -42,7 +42,7 @@ class Kill:
     victim: str
     """The "driver" or an "actor"."""
     after: str
-    """What the delay counts from: the run's "start", its first "work", its next "write" or its next "part"."""
+    """What the delay counts from: the run's "start", first "work", next "write" or next "part"."""
     delay_s: float
 
 
