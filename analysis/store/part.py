@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Collection, Sequence
 from typing import BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -63,8 +62,8 @@ def decode_part(
     if size < len(_MAGIC) + _TRAILER_BYTES:
         raise DamagedPartError("it is cut short")
     # An image of the file. Memory that is never touched is never allocated, so unread columns are free.
-    image = np.empty(size, np.uint8)
-    data = image.data
+    image = pa.allocate_buffer(size)
+    data = memoryview(image).cast("B")
     small = size <= SMALL_PART_BYTES
 
     def fetch(span: slice) -> memoryview:
@@ -92,10 +91,12 @@ def decode_part(
         if wanted and footer[_slot(seal, index)] != _checksum(load(span)):
             raise DamagedPartError(f"its column {name} fails its checksum")
 
-    source = pa.BufferReader(pa.py_buffer(image))
+    source = pa.BufferReader(image)
     parquet = pq.ParquetFile(source, metadata=metadata, read_dictionary=list(as_dictionary), pre_buffer=False)
     # By index, because Arrow takes the dot in a name like "harvester.efficiency" for nesting.
-    return parquet.reader.read_all(column_indices=[schema.names.index(name) for name in columns])
+    indices = [schema.names.index(name) for name in columns]
+    # Readers work on several parts at once, which costs less than handing each column to a thread.
+    return parquet.reader.read_all(column_indices=indices, use_threads=False)
 
 
 def _footer_start(trailer: memoryview, size: int) -> int:
