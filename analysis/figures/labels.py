@@ -132,13 +132,16 @@ def algorithm_name(algorithm: str) -> str:
 
 
 def legend_names(design: Design, schemes: list[str]) -> dict[str, str]:
-    """The schemes' own names, followed by their algorithms if these differ and the name does not say it."""
-    algorithms = {scheme: algorithm_name(design.algorithm(scheme)) for scheme in schemes}
+    """The schemes' own names, each followed by its algorithm where the reader could not tell otherwise."""
     mixed = len({design.algorithm(scheme) for scheme in schemes}) > 1
-    return {
-        scheme: f"{scheme} ({algorithm})" if mixed and not _mentions(scheme, algorithm) else scheme
-        for scheme, algorithm in algorithms.items()
-    }
+    names = {}
+    for scheme in schemes:
+        own = design.algorithm(scheme)
+        # `run --algorithm mmse` also solves a scheme that is called "EW" by MMSE.
+        misleading = any(_mentions(scheme, other) for other in ("joint", "mmse", "ew") if other != own)
+        needed = (mixed or misleading) and not _mentions(scheme, own)
+        names[scheme] = f"{scheme} ({algorithm_name(own)})" if needed else scheme
+    return names
 
 
 def _mentions(name: str, word: str) -> bool:

@@ -38,6 +38,7 @@ _PLACE_OF_TRAIT = {
     ("objective", "max-min"): 11,
     ("algorithm", "mmse"): 7,
     ("algorithm", "ew"): 9,
+    ("si_db", "-inf"): 11,
 }
 _PLAIN_VALUES = (None, "joint", "full", "dynamic", "optimized", "sum", "actual", "default", "aimed")
 

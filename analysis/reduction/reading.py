@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Group:
-    """The rows of a part that have the same labels."""
+    """Neighbouring rows of a part that have the same labels."""
 
     labels: dict[str, Any]
     realizations: NDArray[np.int64]
@@ -78,46 +79,38 @@ def _read_part(folder: ResultFolder, name: str, request: Request) -> list[Group]
     if rows is None:
         return []
 
-    codes, statuses = _encode(rows["status"])
-    states = np.array([_STATE_OF_STATUS.get(status, SOLVED) for status in statuses], np.uint8).take(codes)
+    codes, statuses = _codes(rows["status"])
+    states = np.full(rows.num_rows, SOLVED, np.uint8)
+    for status in _STATE_OF_STATUS.keys() & statuses:
+        states[codes == statuses.index(status)] = _STATE_OF_STATUS[status]
     realizations = rows["realization"].to_numpy()
     values = {metric: values_of(metric, rows) for metric in request.metrics}
     flattened = {column: flatten(rows[column]) for column in lists}
-    encoded = {label: _encode(rows[label]) for label in labels}
     return [
         Group(
-            {label: choices[codes[members[0]]] for label, (codes, choices) in encoded.items()},
-            realizations.take(members),
-            states.take(members),
-            {metric: column.take(members) for metric, column in values.items()},
-            {
-                name: (flat, starts[members], sizes[members])
-                for name, (flat, starts, sizes) in flattened.items()
-            },
+            {label: rows[label][span.start].as_py() for label in labels},
+            realizations[span],
+            states[span],
+            {metric: column[span] for metric, column in values.items()},
+            {name: (flat, starts[span], sizes[span]) for name, (flat, starts, sizes) in flattened.items()},
         )
-        for members in _split(list(encoded.values()))
+        for span in _runs([rows[label] for label in labels])
     ]
 
 
-def _encode(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[Any]]:
-    """A column as its distinct values, and each row's index among them."""
+def _codes(column: pa.ChunkedArray) -> tuple[NDArray[np.int32], list[str]]:
+    """A text column as each row's index among the distinct texts, or -1 for a null."""
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    encoded = array.dictionary_encode()
-    choices = encoded.dictionary.to_pylist()
-    if encoded.null_count:
-        return encoded.indices.fill_null(len(choices)).to_numpy(), [*choices, None]
-    return encoded.indices.to_numpy(), choices
+    indices = array.indices.fill_null(-1) if array.null_count else array.indices
+    return indices.to_numpy(), array.dictionary.to_pylist()
 
 
-def _split(columns: Sequence[tuple[NDArray[np.int32], list[Any]]]) -> list[NDArray[np.int64]]:
-    """The row numbers of each distinct combination of codes."""
-    combined, span = np.zeros(len(columns[0][0]), np.uint8), 1
-    for codes, choices in columns:
-        if len(choices) > 1:
-            span *= len(choices)
-            # In the narrowest type, which for up to 16 bits makes the sort below a radix sort.
-            narrow = np.min_scalar_type(span)
-            combined = combined.astype(narrow) * narrow.type(len(choices)) + codes.astype(narrow)
-    order = np.argsort(combined, kind="stable")
-    ordered = combined.take(order)
-    return np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
+def _runs(columns: Sequence[pa.ChunkedArray]) -> list[slice]:
+    """The stretches over which no column changes. Parts are written sorted, so these are few and long."""
+    count = len(columns[0])
+    changes = np.zeros(count - 1, bool)
+    for column in columns:
+        cells = _codes(column)[0] if pa.types.is_dictionary(column.type) else column.to_numpy()
+        changes |= cells[1:] != cells[:-1]
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), count]
+    return [slice(start, stop) for start, stop in pairwise(edges)]

@@ -6,6 +6,7 @@ and a mean does not depend on the order in which the rows were written.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,10 +43,15 @@ class Series:
         self, realizations: NDArray[np.int64], states: States, values: Mapping[str, Reals]
     ) -> NDArray[np.bool_]:
         """Takes in rows of one part, and returns which of them were news."""
-        self._reach(int(realizations.max()) + 1)
-        news = self._states[realizations] <= FAILED
-        keep = slice(None) if news.all() else news
-        places = realizations[keep]
+        first, end = int(realizations[0]), int(realizations.max()) + 1
+        self._reach(end)
+        # Most often the rows are consecutive and all new, and are then copied as one block.
+        consecutive = end - first == realizations.size and (realizations[1:] > realizations[:-1]).all()
+        places: Any = slice(first, end) if consecutive else realizations
+        news = self._states[places] <= FAILED
+        keep: Any = slice(None)
+        if not news.all():
+            keep, places = news, realizations[news]
         self._states[places] = states[keep]
         for metric, column in values.items():
             self._values[metric][places] = column[keep]

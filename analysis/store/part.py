@@ -26,10 +26,15 @@ SMALL_PART_BYTES = 2**20
 
 def encode_part(rows: pa.Table) -> bytes:
     """The bytes of a sealed part, which always has one row group."""
-    # Measured numbers never repeat, so only text and the columns that identify a point get a dictionary.
+    import pyarrow.compute as pc
+
     names = rows.schema.names
-    labels = names[names.index("realization") + 1 : names.index("status")]
-    labels += [field.name for field in rows.schema if field.type == pa.string()]
+    swept = names[names.index("realization") + 1 : names.index("status")]
+    # With each scheme's rows at a point side by side, a reader need not sort them.
+    order = [(pc.field(name), "ascending") for name in (*swept, "scheme", "realization")]
+    rows = rows.take(pc.sort_indices(rows, sort_keys=order))
+    # Measured numbers never repeat, so they get no dictionary.
+    labels = [*swept, *(field.name for field in rows.schema if field.type == pa.string())]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink, rows.schema, compression="snappy", use_dictionary=labels, write_page_checksum=True
