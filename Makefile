@@ -13,6 +13,14 @@ test: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest
 
+.PHONY: paper
+
+PAPER_STUDIES := convergence self-interference power elements devices irs-patterns downlink-time
+
+# Options for every run go in OPTIONS, as in: make paper OPTIONS="--realizations 10"
+paper: $(VENV)/.installed
+	for study in $(PAPER_STUDIES); do $(BIN)/wpcn-sim run $$study --out runs/$$study $(OPTIONS) || exit; done
+
 .PHONY: wheel soak cluster-test
 
 # What the cluster files in jobs/clusters install on every node.
