@@ -1,0 +1,134 @@
+"""One row solved again, by the worker that a run uses, and set beside the stored row."""
+
+import traceback
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from analysis.store import ResultFolder
+from ray_sim.errors import InputError
+from ray_sim.execution.worker import Worker, describe
+from ray_sim.folder import extension
+from ray_sim.folder.ledger import Grid
+from ray_sim.messages import bullets, columns, say
+from ray_sim.pools.threads import pin_loaded_libraries
+from ray_sim.scheduling.shards import Shard
+from ray_sim.study import Study, load_study
+from solvers import Result
+from solvers.catalogue import ensure_compiled
+
+_MOST_PHASES_SHOWN = 8
+
+
+class Replay:
+    def __init__(self, folder: ResultFolder, scheme: str, realization: int, at: Sequence[str]) -> None:
+        self._folder, self._study = folder, _study_of(folder, scheme)
+        if realization not in range(self._study.realizations):
+            raise InputError(
+                f"--realization {realization} is not in {folder.location}, whose study has realizations "
+                f"0 to {self._study.realizations - 1}."
+            )
+        self._point = self._study.parse_point(at)
+        self._shard = Shard(self._study.points().index(self._point), (0,), realization, realization + 1)
+
+    def show(self) -> bool:
+        """Prints the solution, or the traceback of a solve that fails. Returns whether it was solved."""
+        study, realization = self._study, self._shard.start
+        scheme = study.schemes[0]
+        channels = study.read_channels(realization, realization + 1, self._point)
+        place = "".join(f", {key} = {value}" for key, value in self._point.items())
+        stored = self._stored_row()
+        # Before the solve, which may take this process down.
+        print(f"{scheme.name} ({scheme.algorithm}), realization {realization}{place}")
+        print(f"Stored:   {_outcome(stored) if stored else 'no row yet'}", flush=True)
+        ensure_compiled(study.built_in_algorithms, say)
+        worker = Worker(study, self._folder.manifest.schema)
+        worker.load()
+        try:
+            with pin_loaded_libraries():
+                result = worker.solve_case(worker.draw(self._shard, channels, realization)[0], 0, realization)
+        except (Exception, SystemExit) as error:
+            traceback.print_exc()
+            print(f"Replayed: {_outcome({'error': describe(error)})}")
+            return False
+        print(f"Replayed: {_outcome(vars(result))}")
+        if stored:
+            print(_compare(stored, result, scheme.revision))
+        print("\n".join(_solution(result)))
+        return True
+
+    def _stored_row(self) -> dict[str, Any] | None:
+        grid = Grid([self._point], [self._study.schemes[0].name], self._shard.stop)
+        wanted = [
+            "scheme",
+            "realization",
+            *grid.keys,
+            "status",
+            "throughput_bits",
+            "error",
+            "solver_revision",
+        ]
+        for rows in self._folder.scan(wanted, damaged=[]):
+            candidates = rows.filter(rows["realization"].to_numpy() == self._shard.start)
+            for _, _, positions in grid.cells(candidates):
+                return candidates.take(positions).to_pylist()[0]
+        return None
+
+
+def _study_of(folder: ResultFolder, scheme: str) -> Study:
+    """The folder's study with only this scheme, so that another's plug-in need not be at hand."""
+    manifest = folder.manifest
+    schemes = {entry["name"]: entry for entry in manifest.study["schemes"]}
+    if scheme not in schemes:
+        raise InputError(f"{folder.location} has no scheme {scheme!r}. It has:\n{bullets(list(schemes))}")
+    study = load_study(
+        {key: value for key, value in manifest.study.items() if key != "stop"}
+        | {"schemes": [schemes[scheme]]}
+    )
+    if changes := extension.differences(manifest, extension.manifest_of(study, [])):
+        raise InputError(
+            f"An input file has changed since {folder.location} was solved:\n{bullets(changes)}\n"
+            "Put the old file back to replay its rows."
+        )
+    return study
+
+
+def _outcome(row: dict[str, Any]) -> str:
+    if row.get("error"):
+        return f"failed: {row['error']}"
+    return f"{row['status']}, {row['throughput_bits']!r} bit/Hz"
+
+
+def _compare(stored: dict[str, Any], result: Result, revision: str) -> str:
+    if (stored["status"], stored["throughput_bits"]) == (result.status, result.throughput_bits):
+        return "The two are the same, bit for bit."
+    if stored["error"]:
+        return "It no longer fails: `run --retry-failed` replaces the stored row."
+    if stored["solver_revision"] != revision:
+        return (
+            f"They differ: the row's solver revision is {stored['solver_revision']}, and this is {revision}."
+        )
+    return "They differ. Another processor or library version rounds differently, or a plug-in keeps state."
+
+
+def _solution(result: Result) -> Iterator[str]:
+    solution, devices = result.solution, len(result.device_throughput_bits)
+    yield f"{solution.iterations} iterations in {result.solve_seconds * 1e3:,.1f} ms\n"
+    hap_w, device_w = (
+        np.trace(cov, axis1=1, axis2=2).real for cov in (solution.hap_cov, solution.device_cov)
+    )
+    table = [["slot", "time (s)", "HAP (W)", "device (W)", "bit/Hz"]]
+    names = [f"{direction} {device}" for direction in ("downlink", "uplink") for device in range(devices)]
+    for slot, name in enumerate(names):
+        sender = slot - devices
+        uplink = [device_w[sender], result.device_throughput_bits[sender]] if sender >= 0 else []
+        table.append([name, *(f"{value:.6g}" for value in (solution.tau_s[slot], hap_w[slot], *uplink))])
+    yield from columns(table)
+    if elements := solution.phases_rad.shape[1]:
+        shown = min(elements, _MOST_PHASES_SHOWN)
+        yield f"\nPhases (rad), {shown} of {elements} elements:"
+        phases = solution.phases_rad[:, :shown] % (2 * np.pi)
+        yield from columns(
+            [[name, *map("{:.3f}".format, row)] for name, row in zip(names, phases, strict=True)]
+        )

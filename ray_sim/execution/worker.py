@@ -1,0 +1,117 @@
+"""A worker owns its algorithms and solves shards: it draws each realization once, for every scheme."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from ray_sim.execution.rows import Row, RowFormat, failed_row
+from ray_sim.scheduling.shards import Shard, Solved
+from solvers import Algorithm, Result, catalogue, solve
+
+if TYPE_CHECKING:
+    from ray_sim.study import Study
+    from ray_sim.study.setting import Case
+
+ChannelSlice = Mapping[str, np.ndarray] | None
+"""A shard's realizations from the channel file, or None where channels are drawn."""
+
+MOST_BYTES_PER_SHARD = 4 * 2**20
+"""For the channels that go to a worker, and for the solutions that come back."""
+
+
+class Worker:
+    def __init__(self, study: Study, schema: pa.Schema) -> None:
+        self._study, self._format = study, RowFormat(study, schema)
+        points = study.points()
+        self._setting = lru_cache(maxsize=256)(lambda point: study.at(points[point]))
+        self._keys = [study.algorithm_key(scheme.name) for scheme in study.schemes]
+        self._algorithms: dict[Hashable, Algorithm] = {}
+        self._current: tuple[Shard, list[Row], list[float]] | None = None
+
+    def load(self) -> None:
+        """Load the built-in algorithms, so that no row is timed while they do.
+
+        A plug-in is left to its first row, where a crash or a hang costs that row and not the run.
+        """
+        catalogue.ensure_compiled(self._study.built_in_algorithms)
+        for index, scheme in enumerate(self._study.schemes):
+            if scheme.algorithm in catalogue.BUILT_IN and self._keys[index] not in self._algorithms:
+                catalogue.warm_up(self._algorithm(index))
+        if not self._algorithms:
+            catalogue.warm_up(catalogue.create_algorithm("joint"))  # for the scorer and the streams
+
+    def solve(self, shard: Shard, channels: ChannelSlice, budget_s: float = math.inf) -> Solved:
+        """At least one row, and no further one once the budget is spent."""
+        rows: list[Row] = []
+        seconds = [0.0] * len(shard.schemes)
+        self._current = shard, rows, seconds
+        self._fill(shard, channels, budget_s, rows, seconds)
+        solved = self.salvage()
+        assert solved is not None
+        return solved
+
+    def salvage(self) -> Solved | None:
+        """The finished rows of the current shard, also after an interruption. They are given only once."""
+        if self._current is None or not self._current[1]:
+            return None
+        shard, rows, seconds = self._current
+        failed = sum(row.error is not None for row in rows)
+        solved = Solved(shard, self._format.batch(shard, rows), seconds, failed)
+        self._current = None
+        return solved
+
+    def solve_case(self, case: Case, scheme: int, realization: int) -> Result:
+        return solve(
+            case.problem,
+            case.scheme,
+            algorithm=self._algorithm(scheme),
+            estimates=case.estimates,
+            seed=self._study.seed,
+            realization=realization,
+        )
+
+    def draw(self, shard: Shard, channels: ChannelSlice, realization: int) -> list[Case]:
+        links = channels and {name: array[realization - shard.start] for name, array in channels.items()}
+        names = [self._study.schemes[scheme].name for scheme in shard.schemes]
+        return self._setting(shard.point).cases(realization, links, names)
+
+    def _fill(
+        self, shard: Shard, channels: ChannelSlice, budget_s: float, rows: list[Row], seconds: list[float]
+    ) -> None:
+        clock = time.perf_counter()
+        end, size = clock + budget_s, 0
+        for realization in range(shard.start, shard.stop):
+            cases: list[Case] = []
+            for position, scheme in enumerate(shard.schemes):
+                try:
+                    cases = cases or self.draw(shard, channels, realization)
+                    row = self._format.row(self.solve_case(cases[position], scheme, realization))
+                except (Exception, SystemExit) as error:
+                    row = failed_row(describe(error))
+                rows.append(row)
+                began, clock = clock, time.perf_counter()
+                seconds[position] += clock - began
+                if row.solution:
+                    size += sum(array.nbytes for array in row.solution)
+                if clock > end or size > MOST_BYTES_PER_SHARD:
+                    return
+
+    def _algorithm(self, scheme: int) -> Algorithm:
+        key = self._keys[scheme]
+        if key not in self._algorithms:
+            self._algorithms[key] = self._study.create_algorithm(self._study.schemes[scheme].name)
+        return self._algorithms[key]
+
+
+def describe(error: BaseException) -> str:
+    """The text of a row's `error`. It has no paths, so it is the same wherever the row was solved."""
+    if isinstance(error, SystemExit):
+        return f"SystemExit: the algorithm called exit({error.code!r})"
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

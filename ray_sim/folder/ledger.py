@@ -1,0 +1,121 @@
+"""What a folder holds of a grid of points and schemes. The parts are the only record, so they are read."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from analysis.store import DamagedPart, ResultFolder
+from ray_sim.messages import bullets, counted
+from ray_sim.scheduling.precision import Precision
+from ray_sim.scheduling.ranges import Ranges
+
+_NOTHING = Ranges()
+
+
+class Grid:
+    """Numbers the rows that a study asks for."""
+
+    def __init__(
+        self, points: Sequence[Mapping[str, Any]], schemes: Sequence[str], realizations: int
+    ) -> None:
+        self.points, self.schemes, self.realizations = points, schemes, realizations
+        self.keys = list(points[0])
+        self._points = {tuple(point[key] for key in self.keys): index for index, point in enumerate(points)}
+        self._schemes = {name: index for index, name in enumerate(schemes)}
+
+    def cells(self, rows: pa.Table) -> Iterator[tuple[int, int, NDArray[np.intp]]]:
+        """Each point and scheme with the positions of its rows, by realization. Other rows are left out."""
+        labels = [rows[name].combine_chunks().dictionary_encode() for name in ("scheme", *self.keys)]
+        codes = np.stack([label.indices.to_numpy() for label in labels])
+        values = [label.dictionary.to_pylist() for label in labels]
+        realizations = rows["realization"].to_numpy()
+        order = np.lexsort((realizations, *codes))
+        order = order[realizations[order] < self.realizations]
+        changes = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
+        for positions in np.split(order, changes) if order.size else ():
+            scheme, *point = (names[code] for names, code in zip(values, codes[:, positions[0]], strict=True))
+            if scheme in self._schemes and tuple(point) in self._points:
+                yield self._points[tuple(point)], self._schemes[scheme], positions
+
+
+@dataclass(frozen=True)
+class Failure:
+    point: int
+    scheme: int
+    realization: int
+    error: str
+
+
+class Ledger:
+    """With `retry_failed`, a failed row counts as missing."""
+
+    def __init__(self, grid: Grid, precision: Precision | None = None, *, retry_failed: bool = False) -> None:
+        self.grid, self.precision, self._retry_failed = grid, precision, retry_failed
+        self._stored: dict[tuple[int, int], Ranges] = defaultdict(Ranges)
+        self.failed: Counter[tuple[int, int]] = Counter()
+        self.first_failures: dict[int, Failure] = {}
+        """One example per scheme."""
+        self.revisions: dict[str, set[str]] = defaultdict(set)
+        """Per scheme, over all its rows, in the grid or not."""
+        self.damaged: list[DamagedPart] = []
+
+    def read(self, folder: ResultFolder) -> None:
+        columns = ["scheme", "realization", *self.grid.keys, "throughput_bits", "error", "solver_revision"]
+        for rows in folder.scan(columns, damaged=self.damaged, verify_solutions=True):
+            self._enter(rows)
+
+    def stored(self, point: int, scheme: int) -> Ranges:
+        return self._stored.get((point, scheme), _NOTHING)
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self._stored.values()))
+
+    def is_retried(self, failed: pa.Table) -> list[bool]:
+        """Which failed rows the grid has. The others stay in the folder, as no run is to replace them."""
+        inside = np.zeros(failed.num_rows, dtype=bool)
+        for _, _, positions in self.grid.cells(failed):
+            inside[positions] = True
+        return inside.tolist()
+
+    def note_failures(self, rows: pa.Table) -> None:
+        failed = rows.filter(rows["error"].is_valid())
+        for point, scheme, positions in self.grid.cells(failed):
+            self.failed[point, scheme] += len(positions)
+            realization, error = (failed[name][positions[0]].as_py() for name in ("realization", "error"))
+            self.first_failures.setdefault(scheme, Failure(point, scheme, realization, error))
+
+    def describe_failures(self) -> str:
+        """How many rows failed, with one example for each scheme."""
+        lines = []
+        for scheme, first in sorted(self.first_failures.items()):
+            count = sum(rows for (_, other), rows in self.failed.items() if other == scheme)
+            place = "".join(f", {key} = {value}" for key, value in self.grid.points[first.point].items())
+            lines.append(
+                f"{self.grid.schemes[scheme]}: {count:,}, such as realization {first.realization}{place}: "
+                f"{first.error}"
+            )
+        return f"{counted(self.failed.total(), 'row')} failed:\n{bullets(lines)}"
+
+    def _enter(self, rows: pa.Table) -> None:
+        if rows["error"].null_count < rows.num_rows:
+            if self._retry_failed:
+                rows = rows.filter(rows["error"].is_null())
+            else:
+                self.note_failures(rows)
+        for revision in rows["solver_revision"].unique():
+            for scheme in rows["scheme"].filter(pc.equal(rows["solver_revision"], revision)).unique():
+                self.revisions[scheme.as_py()].add(revision.as_py())
+        all_realizations, throughputs = rows["realization"].to_numpy(), rows["throughput_bits"].to_numpy()
+        for point, scheme, positions in self.grid.cells(rows):
+            realizations = all_realizations[positions]
+            for run in np.split(realizations, np.flatnonzero(np.diff(realizations) > 1) + 1):
+                self._stored[point, scheme].add(int(run[0]), int(run[-1]) + 1)
+            if self.precision:
+                self.precision.record(point, scheme, realizations, throughputs[positions])

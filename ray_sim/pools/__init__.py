@@ -1,0 +1,1 @@
+"""Where shards are solved: in this process, or on Ray actors."""

@@ -1,0 +1,23 @@
+"""Every solve uses one thread: workers then share cores fairly, and sums keep their order."""
+
+from contextlib import AbstractContextManager
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "BLIS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "RAYON_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
+)
+"""The environment for libraries that are yet to load."""
+
+
+def pin_loaded_libraries() -> AbstractContextManager[object]:
+    """Takes effect at once; leaving the returned context undoes it."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(limits=1)
