@@ -48,7 +48,7 @@ class Plugin:
         return getattr(self._import(), self.class_name)
 
     def _import(self) -> ModuleType:
-        if self.sources and self.module not in sys.modules:
+        if self.sources:
             _SHIPPED.offer(self.sources)
         return importlib.import_module(self.module)
 
@@ -63,6 +63,8 @@ class _ShippedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if self not in sys.meta_path:
             sys.meta_path.append(self)
         for source in sources:
+            if self._sources.get(source.module) == source:
+                continue
             # Another plug-in, or an earlier version of this one, may have had a helper of the same name.
             if getattr(sys.modules.get(source.module), "__loader__", None) is self:
                 del sys.modules[source.module]

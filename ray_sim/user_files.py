@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def read_text(path: Path) -> TextFile:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(content) > MOST_TEXT_BYTES:
         raise InputError(f"{path} is larger than {MOST_TEXT_BYTES // 2**20} MiB, the limit for a text file.")
-    text, is_guess = _decode(content)
+    text = _decode(content)
     if text is None or "\0" in text:
         raise InputError(
             f"{path} is not a text file, or is damaged. Save it as plain text (CSV for a table)."
@@ -76,22 +77,22 @@ def read_text(path: Path) -> TextFile:
     # Old Windows tools end a file with Ctrl-Z.
     text = re.sub(r"\r\r?\n?", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
     warnings = []
-    if is_guess and (word := re.search(r"\S{0,20}[^\x00-\x7f]\S{0,20}", text)):
+    if stray := re.search("[\udc80-\udcff]", text):
+        text = text.translate(_WINDOWS_1252)
+        lines, index = text.split("\n"), text.count("\n", 0, stray.start())
         warnings.append(
-            f'{path} is not UTF-8, so it was read as Windows-1252. If "{shorten(word[0])}" looks wrong, '
-            "save the file as UTF-8."
+            f"{path}, line {index + 1}, is not UTF-8, so it was read as Windows-1252. If this looks wrong, "
+            f"save the file as UTF-8: {shorten(lines[index])}"
         )
     return TextFile(text, hashlib.sha256(content).hexdigest(), tuple(warnings))
 
 
-def _decode(content: bytes) -> tuple[str | None, bool]:
-    """The text, if it is text, and whether its code page is a guess."""
+def _decode(content: bytes) -> str | None:
+    """Bytes that are not UTF-8 come out as lone surrogates."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.count(0) > len(content) // 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
-        return content.decode(encoding), False
+        return content.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            return None, False
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        return None

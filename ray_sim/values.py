@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -90,9 +91,9 @@ def one_or_list(each: Callable[[Any], Value]) -> Callable[[Any], Value | tuple[V
 
 def choice(*choices: str) -> Callable[[Any], str]:
     def check(value: Any) -> str:
-        spelled = re.sub(r"[\s_-]", "", value).casefold() if isinstance(value, str) else None
+        spelled = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", str(value))).casefold()
         for candidate in choices:
-            if candidate.replace("-", "") == spelled:
+            if re.sub("[_-]", "", candidate) == spelled:
                 return candidate
         raise ValueError(f"is not known. {suggest(str(value), map(toml_text, choices))}")
 

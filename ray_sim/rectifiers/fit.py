@@ -13,8 +13,7 @@ from ray_sim.rectifiers.curve import Curve
 from solvers.arrays import Reals
 from solvers.harvesters import LogisticHarvester
 
-_SMALL_INPUTS = np.geomspace(1e-7, 50, 1500)
-_AROUND_THE_BEND = np.linspace(-5, 40, 1500)
+_STEPS = np.linspace(0, 1, 65)
 _LOWEST_OFFSET, _HIGHEST_OFFSET = -25.0, 1e4
 """Bounds on a b. Below the lower one, b no longer changes the curve."""
 _DIGITS = 9
@@ -27,9 +26,14 @@ def _shape(scaled_input: Reals, offset: Reals | float) -> Reals:
 def peak_efficiency(a_per_w: float, b_w: float, saturation_w: float) -> tuple[float, float]:
     """The logistic model's highest ratio of output to input, and the input in watts where it has it."""
     offset = a_per_w * b_w
-    scaled = np.concatenate([_SMALL_INPUTS, max(offset, 6) + _AROUND_THE_BEND])
-    ratios = _shape(scaled, offset) / scaled
-    return float(saturation_w * a_per_w * ratios.max()), float(scaled[ratios.argmax()] / a_per_w)
+    # The ratio has one peak, at zero input or a little above b. Each pass narrows it down 32 times.
+    low, high = max(offset - 5, 1e-9), max(offset, 0) + 40
+    for _ in range(4):
+        scaled = low + (high - low) * _STEPS
+        ratios = _shape(scaled, offset) / scaled
+        best = int(ratios.argmax())
+        low, high = scaled[max(best - 1, 0)], scaled[min(best + 1, len(scaled) - 1)]
+    return float(saturation_w * a_per_w * ratios[best]), float(scaled[best] / a_per_w)
 
 
 @dataclass(frozen=True, kw_only=True)

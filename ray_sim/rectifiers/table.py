@@ -91,16 +91,9 @@ def parse_table(text: str) -> NumberTable:
     text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text))
     delimiter = max(_DELIMITERS, key=lambda each: _score(text[:65536], each))
     rows = _split(text, delimiter)
-    # Data has two numbers in a row; so may the settings that an instrument prints above its header.
-    numeric = [index for index, row in enumerate(rows) if _count_numbers(row.cells) >= 2]
-    if not numeric:
-        raise InputError(
-            "it has no rows with two or more numbers. A curve needs a column each for input and output."
-        )
-    above, body = rows[: numeric[0]], rows[numeric[0] :]
-    width = max(len(rows[index].cells) for index in numeric)
-    while above and _count_numbers(above[-1].cells) and len(above) > 1 and _is_header(above[-2]):
-        body.insert(0, above.pop())  # The first row of data has a gap.
+    start = _start_of_data(rows)
+    above, body = rows[:start], rows[start:]
+    width = max(len(row.cells) for row in body if _is_data(row))
     headers = _header_rows(above, delimiter, width)
     _check_widths(body, headers, delimiter)
     width = max([width, *map(len, headers)])
@@ -122,6 +115,36 @@ def parse_table(text: str) -> NumberTable:
     return NumberTable(
         _names(headers, kept, width), kept, bool(headers), _decimal_mark(kept, delimiter), tuple(notes)
     )
+
+
+def _start_of_data(rows: list[Row]) -> int:
+    numeric = [index for index, row in enumerate(rows) if _is_data(row) and _count_numbers(row.cells) >= 2]
+    if not numeric:
+        raise InputError(
+            "it has no rows with two or more numbers. A curve needs an input and an output column."
+        )
+    start = numeric[0]
+    headers = [index for index in range(numeric[-1]) if _is_header(rows[index])]
+    header = next(
+        (index for index in headers if any(map(unit_in, rows[index].cells)) or _is_xy(rows[index].cells)), 0
+    )
+    # An instrument prints its settings above the header, and a digitiser its curves' names, numbers or not.
+    if header > start and all(
+        not _count_numbers(rows[index].cells[:1]) or (index == header - 1 and _is_xy(rows[header].cells))
+        for index in numeric
+        if index < header
+    ):
+        start = next(index for index in numeric if index > header)
+    # The first rows of data may have a gap or a typing error.
+    while start and _is_data(row := rows[start - 1]) and not any(map(unit_in, row.cells)):
+        if not (_count_numbers(row.cells[:1]) or start - 2 in headers):
+            break
+        start -= 1
+    return start
+
+
+def _is_xy(cells: list[str]) -> bool:
+    return {cell.casefold() for cell in cells} <= {"x", "y", ""}
 
 
 def _is_data(row: Row) -> bool:
@@ -194,7 +217,7 @@ def _check_widths(body: list[Row], headers: list[list[str]], delimiter: str) -> 
 
 def _names(headers: list[list[str]], rows: list[Row], width: int) -> list[str]:
     headers = [cells + [""] * (width - len(cells)) for cells in headers]
-    if len(headers) == 2 and {cell.casefold() for cell in headers[1]} <= {"x", "y", ""}:
+    if len(headers) == 2 and _is_xy(headers[1]):
         # A plot digitiser names each curve once, above its X and Y.
         for index in range(1, width):
             headers[0][index] = headers[0][index] or headers[0][index - 1]

@@ -19,6 +19,7 @@ _VERBATIM_TABLES = ("where", "options")
 
 # The first pattern that the offending line matches gives the advice.
 _SYNTAX_ADVICE = (
+    (r"^```", "Remove the Markdown fence."),
     (r"[“”‘’„]", "Use straight quotes."),
     (r"[−–—]\s*(\d|inf)", "Use a plain hyphen as the minus sign."),
     (r'"[^"]*\\', "In a path, write / for \\, or use single quotes."),
@@ -55,9 +56,8 @@ def read_document(source: str | Path | Mapping[str, Any]) -> Document:
     origin = shorten(str(source), 400)
     content = _respell_all(_parse(file.text, origin), origin)
     name = shorten(path.stem)
-    return Document(
-        content=content, origin=origin, default_name=name, folder=path.parent, warnings=file.warnings
-    )
+    warnings = file.warnings if content else (f"{origin} sets nothing, so every key has its default.",)
+    return Document(content=content, origin=origin, default_name=name, folder=path.parent, warnings=warnings)
 
 
 def _find_study(name: str) -> Path:

@@ -41,11 +41,11 @@ def load_study(
     }
     options = " and ".join(option for option, is_given in given.items() if is_given)
     try:
-        if algorithm is not None:
-            apply_algorithm(document.content, algorithm)
         warnings = [
             warning for assignment in overrides for warning in apply_override(document.content, assignment)
         ]
+        if algorithm is not None:
+            apply_algorithm(document.content, algorithm)
         if realizations is not None:
             document.content["realizations"] = realizations
         return _build(document, warnings)
@@ -126,6 +126,8 @@ def _cells(key: str, values: Sequence[Any], hashes: Mapping[str, str]) -> tuple[
 
 
 def _check_stop_and_plot(file: StudyFile, schemes: Sequence[StudyScheme]) -> None:
+    if file.plot.metric == "trace_bits" and not file.save_traces:
+        raise InputError('plot.metric = "trace_bits" needs save_traces = true.')
     names = [scheme.name for scheme in schemes]
     if file.stop and (baseline := file.stop.baseline) is not None:
         if baseline not in names:

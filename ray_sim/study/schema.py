@@ -85,8 +85,20 @@ class StopTable(Table):
     baseline: Label = None
 
 
+METRICS = (
+    "throughput_bits",
+    "planned_throughput_bits",
+    "min_device_throughput_bits",
+    "jain_fairness",
+    "downlink_time_s",
+    "iterations",
+    "solve_seconds",
+    "trace_bits",
+)
+
+
 class PlotTable(Table):
-    metric: Annotated[str, PlainValidator(label)] = "throughput_bits"
+    metric: Annotated[str, PlainValidator(choice(*METRICS))] = "throughput_bits"
 
 
 RESTRICTION_KEYS = ("duplex", "irs", "time", "objective", "assumed_harvester")
