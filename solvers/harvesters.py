@@ -1,6 +1,7 @@
 """Rectifier models: harvested power against received power, both in watts."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +12,11 @@ from solvers.arrays import Reals
 def _positive(name: str, value: ArrayLike) -> None:
     values = np.asarray(value, dtype=float)
     if values.ndim > 1 or not np.all(np.isfinite(values) & (values > 0)):
-        raise ValueError(f"{name} must be a positive number, or one per device; got {value}")
+        raise ValueError(f"{name} must be a positive number, or one per device; got {value!r}")
 
 
 def _sigmoid(x: Reals) -> Reals:
-    return np.exp(-np.logaddexp(0.0, -x))
+    return 1 / (1 + np.exp(np.minimum(-x, 700.0)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,9 +31,9 @@ class LogisticHarvester:
         _positive("a_per_w", self.a_per_w)
         _positive("saturation_w", self.saturation_w)
         if not np.all(np.isfinite(self.b_w)):
-            raise ValueError(f"b_w must be finite; got {self.b_w}")
+            raise ValueError(f"b_w must be finite; got {self.b_w!r}")
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[Reals, Reals, Reals]:
         """(a, b, saturation) as arrays."""
         return (
@@ -63,7 +64,7 @@ class LinearHarvester:
     def __post_init__(self) -> None:
         _positive("efficiency", self.efficiency)
         if np.max(np.asarray(self.efficiency)) > 1:
-            raise ValueError(f"efficiency must be at most 1; got {self.efficiency}")
+            raise ValueError(f"efficiency must be at most 1; got {self.efficiency!r}")
 
     def output_w(self, input_w: Reals) -> Reals:
         """Harvested power. The last axis of `input_w` is the device."""

@@ -1,4 +1,7 @@
-"""The model's equations in plain NumPy. `reflection` is (2K, M): exp(j phase) for each slot and element."""
+"""The model's equations in plain NumPy, for algorithms to build on. The scorer uses none of them.
+
+`reflection` is (2K, M): exp(j phase) for each slot and element.
+"""
 
 import numpy as np
 
@@ -50,7 +53,8 @@ def disturbance(problem: Problem, hap_cov: Complexes) -> Complexes:
 def uplink_gram(problem: Problem, reflection: Complexes, hap_cov: Complexes) -> Complexes:
     """(K, Nd, Nd): U^H N^-1 U, whose eigenvalues are the signal-to-disturbance ratios per watt."""
     uplink = uplink_channels(problem.channels, reflection)
-    return adjoint(uplink) @ np.linalg.solve(disturbance(problem, hap_cov), uplink) / problem.noise_w
+    whitened: Complexes = np.linalg.solve(disturbance(problem, hap_cov), uplink).astype(complex, copy=False)
+    return adjoint(uplink) @ whitened / problem.noise_w
 
 
 def rates_bits(problem: Problem, reflection: Complexes, hap_cov: Complexes, device_cov: Complexes) -> Reals:
@@ -59,24 +63,15 @@ def rates_bits(problem: Problem, reflection: Complexes, hap_cov: Complexes, devi
     return np.maximum(np.linalg.slogdet(gain)[1], 0) / np.log(2)
 
 
-def modes(gram: Complexes) -> tuple[Reals, Complexes]:
-    """Each uplink's gains (K, Nd), falling and never quite zero, and its directions (K, Nd, Nd) as columns."""
-    gains, directions = np.linalg.eigh(gram)
-    return np.maximum(gains[:, ::-1], 1e-150), directions[:, :, ::-1]
-
-
-def water_fill_powers(gains: Reals, power_w: Reals) -> Reals:
-    """(K, Nd): each device's power, spread over its modes for the highest rate."""
-    # Depths count from the strongest mode, so that a weak channel's power is not lost to rounding.
-    depths = 1 / gains - 1 / gains[:, :1]
-    levels = (power_w[:, None] + depths.cumsum(axis=1)) / np.arange(1, gains.shape[1] + 1)
-    return np.maximum(levels.min(axis=1, keepdims=True) - depths, 0)
-
-
 def water_fill(gram: Complexes, power_w: Reals) -> Complexes:
     """(K, Nd, Nd): the covariances of the given traces that give the highest rates."""
-    gains, directions = modes(gram)
-    return (directions * water_fill_powers(gains, power_w)[:, None, :]) @ adjoint(directions)
+    gains, directions = np.linalg.eigh(gram)
+    # Depths count from the strongest mode, so that a weak channel's power is not lost to rounding.
+    floors = 1 / np.maximum(gains[:, ::-1], 1e-150)
+    depths = floors - floors[:, :1]
+    levels = (power_w[:, None] + depths.cumsum(axis=1)) / np.arange(1, gains.shape[1] + 1)
+    powers = np.maximum(levels.min(axis=1, keepdims=True) - depths, 0)[:, ::-1]
+    return (directions * powers[:, None, :]) @ adjoint(directions)
 
 
 def best_device_cov(problem: Problem, *, tau_s: Reals, phases_rad: Reals, hap_cov: Complexes) -> Complexes:

@@ -4,6 +4,8 @@ import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from solvers.arrays import Reals
 from solvers.harvesters import LinearHarvester
 from solvers.mismatch import fit_energy, repair_times
@@ -69,13 +71,14 @@ def solve(
         solution = fit_energy(problem, solution)
     if assumed is not problem:
         achieved = score(problem, restrictions, solution)
-    feasible = bool((achieved >= problem.min_throughput_bits).all())
+    feasible = not np.count_nonzero(achieved < problem.min_throughput_bits)
+    throughput = float(problem.weights.dot(achieved))
     return Result(
         status="infeasible" if not feasible else "converged" if solution.converged else "max_iterations",
-        throughput_bits=float(problem.weights @ achieved) if feasible else 0.0,
+        throughput_bits=throughput if feasible else 0.0,
         device_throughput_bits=achieved,
-        planned_throughput_bits=float(problem.weights @ planned),
-        downlink_time_s=float(solution.tau_s[: problem.channels.devices].sum()),
+        planned_throughput_bits=throughput if planned is achieved else float(problem.weights.dot(planned)),
+        downlink_time_s=float(sum(solution.tau_s[: problem.channels.devices].tolist())),
         solve_seconds=solve_seconds,
         solution=solution,
     )

@@ -167,7 +167,7 @@ _PAPER_HARVESTER = LogisticHarvester()
 def _per_device(name: str, value: ArrayLike, devices: int) -> Reals:
     given = np.asarray(value, dtype=float)
     if given.shape not in ((), (devices,)) or not all(0 <= number < math.inf for number in given.flat):
-        raise ValueError(f"{name} must be one number or {devices} numbers, none negative; got {value}")
+        raise ValueError(f"{name} must be one number or {devices} numbers, none negative; got {value!r}")
     values = np.full(devices, given)
     values.setflags(write=False)
     return values

@@ -1,6 +1,7 @@
 """A scheme restricts the problem. Algorithms see only the restrictions, never the scheme's names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -63,7 +64,14 @@ class Restrictions:
 
 def restrict(problem: Problem, scheme: Scheme, *, seed: int = 0, realization: int = 0) -> Restrictions:
     """The scheme's restrictions on one problem. The seed and realization key a random surface's phases."""
-    devices = problem.channels.devices
+    restrictions = _restrict(scheme, problem.channels.devices, problem.frame_s)
+    if scheme.irs == "random":
+        return replace(restrictions, fixed_phases_rad=_random_phases(problem, seed, realization))
+    return restrictions
+
+
+@lru_cache(maxsize=256)
+def _restrict(scheme: Scheme, devices: int, frame_s: float) -> Restrictions:
     slots = np.arange(2 * devices)
     is_uplink = slots >= devices
     match scheme.irs:
@@ -78,8 +86,7 @@ def restrict(problem: Problem, scheme: Scheme, *, seed: int = 0, realization: in
     return Restrictions(
         phase_groups=groups,
         hap_may_transmit=~is_uplink | (scheme.duplex == "full"),
-        fixed_phases_rad=_random_phases(problem, seed, realization) if scheme.irs == "random" else None,
-        fixed_tau_s=np.full(len(slots), problem.frame_s / len(slots)) if scheme.time == "equal" else None,
+        fixed_tau_s=np.full(len(slots), frame_s / len(slots)) if scheme.time == "equal" else None,
         objective=scheme.objective,
     )
 

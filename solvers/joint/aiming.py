@@ -7,8 +7,9 @@ import numpy as np
 
 from solvers.arrays import Complexes, Reals
 from solvers.compilation import inner, kernel
+from solvers.links import cascade
 
-_ROUNDS = 4
+_ROUNDS = 2
 
 
 class Aims(NamedTuple):
@@ -27,33 +28,21 @@ def aim(direct: Complexes, from_surface: Complexes, to_surface: Complexes) -> Ai
 
     A surface link that all devices share has a first axis of length one.
     """
-    devices, receivers, senders = direct.shape
+    devices, _, senders = direct.shape
     aims = Aims(
-        np.ones((devices, to_surface.shape[1]), complex),
+        np.empty((devices, to_surface.shape[1]), complex),
         np.empty((devices, senders), complex),
         np.empty(devices),
     )
-    _aim_each(
-        direct,
-        from_surface,
-        to_surface,
-        aims,
-        np.empty((receivers, senders), complex),
-        np.empty(receivers, complex),
-    )
+    _aim_each(direct, from_surface, to_surface, aims)
     return aims
 
 
 @kernel
-def _aim_each(
-    direct: Complexes,
-    from_surface: Complexes,
-    to_surface: Complexes,
-    aims: Aims,
-    channel: Complexes,
-    combiner: Complexes,
-) -> None:
-    receivers, senders = channel.shape
+def _aim_each(direct: Complexes, from_surface: Complexes, to_surface: Complexes, aims: Aims) -> None:
+    _, receivers, senders = direct.shape
+    channel, combiner = np.empty((receivers, senders), np.complex128), np.empty(receivers, np.complex128)
+    aims.reflections.fill(1)
     for device in range(len(direct)):
         left, right = from_surface[device % len(from_surface)], to_surface[device % len(to_surface)]
         reflection, beam = aims.reflections[device], aims.beams[device]
@@ -61,19 +50,14 @@ def _aim_each(
             # Uneven phases, so that no regular array is blind to the first guess.
             beam[sender] = complex(1.0, 0.3 * math.sin(1.0 + sender * sender))
         for turn in range(_ROUNDS + 1):
-            for receiver in range(receivers):
-                for sender in range(senders):
-                    total = direct[device, receiver, sender]
-                    for element in range(len(reflection)):
-                        total += left[receiver, element] * reflection[element] * right[element, sender]
-                    channel[receiver, sender] = total
+            cascade(direct[device], left, reflection, right, channel)
             aims.gains[device] = _power_iterations(channel, beam, combiner)
             if turn < _ROUNDS:
                 _align(direct[device], left, right, beam, combiner, reflection)
 
 
 @inner
-def unit(number: complex) -> complex:
+def _unit(number: complex) -> complex:
     size = math.sqrt(number.real**2 + number.imag**2)
     return number * (1 / size) if size > 0 else 1 + 0j
 
@@ -121,10 +105,11 @@ def _align(
     for receiver in range(len(combiner)):
         for sender in range(len(beam)):
             straight += combiner[receiver].conjugate() * direct[receiver, sender] * beam[sender]
+    bearing = _unit(straight)
     for element in range(len(reflection)):
         arriving = leaving = 0j
         for sender in range(len(beam)):
             arriving += right[element, sender] * beam[sender]
         for receiver in range(len(combiner)):
             leaving += combiner[receiver].conjugate() * left[receiver, element]
-        reflection[element] = unit(unit(straight) * (arriving * leaving).conjugate())
+        reflection[element] = _unit(bearing * (arriving * leaving).conjugate())

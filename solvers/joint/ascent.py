@@ -7,7 +7,7 @@ and a lane that loses stays, keeps what it learned of the curvature, and takes a
 import numpy as np
 
 from solvers.compilation import inner, kernel
-from solvers.joint.landscape import carve_survey, carve_workspace, evaluate
+from solvers.joint.landscape import evaluate
 from solvers.joint.model import Goal, Model, Singles
 from solvers.joint.simd import (
     LANES,
@@ -24,6 +24,7 @@ from solvers.joint.simd import (
     splat,
     sub_grid,
 )
+from solvers.joint.workspace import carve_survey, carve_workspace
 
 VALUE, GAIN = range(2)
 """The rows of a climb's outcome: the value, and the recent gain per step."""
@@ -88,6 +89,7 @@ def climb(
     goal: Goal,
     slots: int,
     points: Singles,
+    gradients: Singles,
     freedoms: Singles,
     multipliers: Singles,
     surveys: Singles,
@@ -96,7 +98,7 @@ def climb(
     steps: int,
     tolerance: float,
 ) -> int:
-    """Climb from `points`, in place, along the variables whose freedom is 1.
+    """Climb from `points`, in place, along the variables whose freedom is 1; `gradients` follow the points.
 
     Stops early once the best lane gains less than `tolerance` of its value per step. Returns the steps taken,
     or, negated, the rows of memory that it needs if `memory_array` has too few.
@@ -104,20 +106,15 @@ def climb(
     length, memory = model.layout.slot_start[slots], lanes_of(memory_array)
     survey, survey_length = carve_survey(memory, 0, model, slots)
     work, at = carve_workspace(memory, survey_length, model, slots)
-    vectors, at = carve(memory, at, (5, length))
+    vectors, at = carve(memory, at, (4, length))
     moves, at = carve(memory, at, (_HISTORY, length))
     drops, at = carve(memory, at, (_HISTORY, length))
     factors, at = carve(memory, at, (2, _HISTORY))
     if at > len(memory_array):
         return -at
     point, freedom = sub_grid(lanes_of(points), 0, length), lanes_of(freedoms)
-    gradient, compliance, trial, trial_gradient, trial_compliance = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-    )
+    gradient = sub_grid(lanes_of(gradients), 0, length)
+    compliance, trial, trial_gradient, trial_compliance = vectors[0], vectors[1], vectors[2], vectors[3]
     fill(sub_grid(memory, 0, survey_length), splat(0.0))
     fill(gradient, splat(0.0))
     fill(compliance, splat(0.0))

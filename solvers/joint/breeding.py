@@ -10,9 +10,9 @@ import numpy as np
 
 from solvers.arrays import Flags, Integers
 from solvers.compilation import inner, kernel
-from solvers.joint.landscape import Survey, carve_survey
 from solvers.joint.model import Layout, Model, Singles
 from solvers.joint.simd import LANES, Lanes, lanes_of, log, maximum, splat
+from solvers.joint.workspace import Survey, carve_survey
 from solvers.streams import branch, chance
 
 KEPT = 2

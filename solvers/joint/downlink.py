@@ -1,5 +1,7 @@
 """From one slot's beams and phases to the power that each device harvests, and the derivatives back."""
 
+import numpy as np
+
 from solvers.compilation import inner
 from solvers.joint.model import LINEAR, LOGISTIC, Link, Rectifier, SingleComplexes
 from solvers.joint.simd import (
@@ -9,7 +11,6 @@ from solvers.joint.simd import (
     conj,
     exp,
     expm1,
-    fill,
     maximum,
     multiply_add,
     splat,
@@ -18,33 +19,48 @@ from solvers.joint.simd import (
 
 
 @inner
-def add_product(matrix: SingleComplexes, vector: Grid, result: Grid) -> None:
-    """result += matrix @ vector. Nearly all of the solver's arithmetic happens here."""
+def _product(matrix: SingleComplexes, vector: Grid, result: Grid, adds: bool) -> None:
+    """Nearly all of the solver's arithmetic happens here."""
     rows, columns = matrix.shape
+    # Unsigned indices spare the test for a negative one.
+    one, two, three, zero = np.uint64(1), np.uint64(2), np.uint64(3), splat(0j)
     # Several rows at a time, so that each sum's latency hides behind the others.
-    for block in range(rows // 4):
-        row = 4 * block
-        first, second, third, fourth = result[row], result[row + 1], result[row + 2], result[row + 3]
+    for block in range(rows >> 2):
+        row = np.uint64(4 * block)
+        first = second = third = fourth = zero
+        if adds:
+            first, second, third, fourth = (
+                result[row],
+                result[row + one],
+                result[row + two],
+                result[row + three],
+            )
         for column in range(columns):
             entry = vector[column]
             first = multiply_add(matrix[row, column], entry, first)
-            second = multiply_add(matrix[row + 1, column], entry, second)
-            third = multiply_add(matrix[row + 2, column], entry, third)
-            fourth = multiply_add(matrix[row + 3, column], entry, fourth)
-        result[row], result[row + 1], result[row + 2], result[row + 3] = first, second, third, fourth
-    for row in range(rows - rows % 4, rows, 2):
-        partner = min(row + 1, rows - 1)
-        first, second = result[row], result[partner]
+            second = multiply_add(matrix[row + one, column], entry, second)
+            third = multiply_add(matrix[row + two, column], entry, third)
+            fourth = multiply_add(matrix[row + three, column], entry, fourth)
+        result[row], result[row + one], result[row + two], result[row + three] = first, second, third, fourth
+    for tail in range(rows - (rows & 3), rows, 2):
+        partner = min(tail + 1, rows - 1)
+        first, second = (result[tail], result[partner]) if adds else (zero, zero)
         for column in range(columns):
-            first = multiply_add(matrix[row, column], vector[column], first)
+            first = multiply_add(matrix[tail, column], vector[column], first)
             second = multiply_add(matrix[partner, column], vector[column], second)
-        result[row], result[partner] = first, second
+        result[tail], result[partner] = first, second
+
+
+@inner
+def add_product(matrix: SingleComplexes, vector: Grid, result: Grid) -> None:
+    """result += matrix @ vector."""
+    _product(matrix, vector, result, True)
 
 
 @inner
 def set_product(matrix: SingleComplexes, vector: Grid, result: Grid) -> None:
-    fill(result, splat(0j))
-    add_product(matrix, vector, result)
+    """result = matrix @ vector."""
+    _product(matrix, vector, result, False)
 
 
 @inner

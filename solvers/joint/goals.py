@@ -51,7 +51,7 @@ def added_stiffness(goal: Goal) -> float:
 
 @inner
 def _smooth_least(goal: Goal, throughputs: Grid, multipliers: Grid, weights: Grid, updated: Grid) -> Lanes:
-    """A weighted power mean of throughput / share. With the right multipliers its peak is the max-min point."""
+    """A weighted power mean of throughput / share. With the right multipliers it peaks at max-min."""
     devices, least, total = throughputs.shape[0], splat(np.inf), splat(0.0)
     for device in range(devices):
         if goal.fair_shares[device] > 0:

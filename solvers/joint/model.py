@@ -1,14 +1,14 @@
 """The problem as the kernels see it: rotated, scaled to order one, and in single precision.
 
-Inside this package the uplink slots come first, so that slot k is device k's, and the downlink sub-slots follow.
-A search works on the first so many slots, and takes in more downlink sub-slots only when they would pay.
+Inside this package the uplink slots come first, so that slot k is device k's, and the downlink sub-slots
+follow. A search works on the first so many slots, and takes in more sub-slots only when they would pay.
 
 A point is a flat vector with one block per slot:
 
     root time | beams | phases, if the slot is the first of its phase group
 
-A slot's share of the frame is its root time squared, over the sum of all. Its beams are complex vectors, scaled
-together to unit norm, with one entry more than there are antennas: power put into that entry is not sent.
+A slot's share of the frame is its root time squared, over the sum of all. Its beams are complex vectors,
+scaled together to unit norm, with one entry more than there are antennas: power put there is not sent.
 The antennas are rotated to the singular vectors of the self-interference channel, which makes it diagonal.
 """
 

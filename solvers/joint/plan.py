@@ -1,16 +1,18 @@
 """One lane's beams and phases in double precision, with the times and the uplinks solved exactly."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from solvers import physics
 from solvers.arrays import Complexes, Reals
-from solvers.joint.model import Goal
+from solvers.compilation import inner, kernel
+from solvers.joint.model import Goal, Layout, Singles
 from solvers.joint.population import Population
-from solvers.joint.preparation import slot_order
 from solvers.joint.simd import LANES
-from solvers.joint.times import best_times, throughputs
+from solvers.joint.times import best_times, depth, device_power, throughputs, water_level
+from solvers.links import measure_links
+from solvers.physics import adjoint
 from solvers.scheme import round_phases
 
 _LEAST_START = 1e-4
@@ -33,7 +35,7 @@ class Plan:
     """(K,), in nats per unit of time."""
 
     def meets(self, floors: Reals) -> bool:
-        return bool((self.throughputs >= floors).all())
+        return not np.count_nonzero(self.throughputs < floors)
 
     def value(self, goal: Goal) -> float:
         counted = goal.fair_shares > 0
@@ -42,10 +44,9 @@ class Plan:
         return float(goal.weights @ self.throughputs)
 
     def device_cov(self) -> Complexes:
-        sending = self.shares[len(self.gains) :]
-        power_w = self.shares @ self.harvests_w / np.where(sending > 0, sending, np.inf)
-        powers = physics.water_fill_powers(self.gains, power_w)
-        return (self.directions * powers[:, None, :]) @ physics.adjoint(self.directions)
+        covariances = np.zeros_like(self.directions)
+        _fill_covariances(self.harvests_w, self.gains, self.directions, self.shares, covariances)
+        return covariances
 
 
 def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
@@ -57,16 +58,31 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
         idle = np.zeros((2 * devices, LANES), bool)
         idle[population.slots :, lane] = True
         population.reseed(idle, population.appeal(lane) ** 4)
-    phases, hap_cov = setup.phases_and_covariances(population.points[:, lane])
-    phases = round_phases(phases, problem.phase_bits)
-    reflection = np.exp(1j * phases)
-    harvests = physics.harvested_power_w(problem, reflection, hap_cov)
-    gains, directions = physics.modes(physics.uplink_gram(problem, reflection, hap_cov))
+    layout = population.layout
+    phases, start = np.empty((2 * devices, layout.elements)), np.empty(2 * devices)
+    hap_cov = np.zeros((2 * devices, layout.tx_antennas, layout.tx_antennas), complex)
+    _read_lane(
+        layout,
+        population.points,
+        lane,
+        population.slots,
+        setup.tx_basis,
+        problem.p_max_w,
+        start,
+        phases,
+        hap_cov,
+    )
+    if layout.free_phases:
+        phases = round_phases(phases, problem.phase_bits)
+    else:
+        phases = np.array(setup.restrictions.fixed_phases_rad)
+    links = measure_links(problem, phases, hap_cov, start > 0)
+    harvests = problem.harvester.output_w(links.received_w)
+    # Of minus the Gram matrix, so that the strongest mode comes first.
+    negated_gains, directions = np.linalg.eigh(-adjoint(links.uplinks) @ links.uplinks)
+    gains = np.maximum(-negated_gains, 1e-150)
     if fixed_tau_s is None:
-        start = population.points[population.time_rows, lane].astype(float) ** 2
-        start[population.slots :] = 0
-        start = start[slot_order(devices)] + _LEAST_START * start.sum()
-        shares = _allot_times(harvests, gains, goal, start / start.sum())
+        shares = _allot_times(harvests, gains, goal, start)
     else:
         shares = fixed_tau_s / problem.frame_s
     return Plan(shares, phases, hap_cov, harvests, gains, directions, throughputs(harvests, gains, shares))
@@ -82,3 +98,58 @@ def _allot_times(harvests: Reals, gains: Reals, goal: Goal, shares: Reals) -> Re
     if goal.is_plain_sum:
         shares[shares < _NEGLIGIBLE_SHARE] = 0
     return shares / shares.sum()
+
+
+@kernel
+def _read_lane(
+    layout: Layout,
+    points: Singles,
+    lane: int,
+    active_slots: int,
+    tx_basis: Complexes,
+    p_max_w: float,
+    shares: Reals,
+    phases: Reals,
+    hap_cov: Complexes,
+) -> None:
+    """A lane's phases, covariances and shares, none quite zero, in the problem's order of slots."""
+    slots, antennas, total_time = len(shares), layout.tx_antennas, 0.0
+    sent = np.empty(antennas, np.complex128)
+    for slot in range(active_slots):
+        total_time += np.float64(points[layout.slot_start[slot], lane]) ** 2
+    for slot in range(slots):
+        place, first = (slot + slots // 2) % slots, layout.slot_start[slot] + 1
+        share = np.float64(points[first - 1, lane]) ** 2 / total_time if slot < active_slots else 0.0
+        shares[place] = (share + _LEAST_START) / (1 + slots * _LEAST_START)
+        first_phase = layout.slot_start[layout.phase_owner[slot] + 1] - layout.elements
+        for element in range(layout.elements):
+            phases[place, element] = np.float64(points[first_phase + element, lane]) % (2 * math.pi)
+        norm = 0.0
+        for row in range(first, first + 2 * layout.beams * (antennas + 1)):
+            norm += np.float64(points[row, lane]) ** 2
+        for beam in range(layout.beams * layout.transmits[slot]):
+            sent.fill(0)
+            for rotated in range(antennas):
+                row = first + 2 * (beam * (antennas + 1) + rotated)
+                for antenna in range(antennas):
+                    sent[antenna] += tx_basis[antenna, rotated] * complex(
+                        points[row, lane], points[row + 1, lane]
+                    )
+            _add_outer(hap_cov[place], p_max_w / norm, sent)
+
+
+@kernel
+def _fill_covariances(
+    harvests: Reals, gains: Reals, directions: Complexes, shares: Reals, covariances: Complexes
+) -> None:
+    for device in range(len(gains)):
+        level, wet = water_level(gains[device], device_power(harvests, shares, device))
+        for mode in range(wet):
+            _add_outer(covariances[device], level - depth(gains[device], mode), directions[device, :, mode])
+
+
+@inner
+def _add_outer(matrix: Complexes, factor: float, vector: Complexes) -> None:
+    for row in range(len(vector)):
+        for column in range(len(vector)):
+            matrix[row, column] += factor * (vector[row] * vector[column].conjugate())

@@ -16,6 +16,7 @@ from solvers.joint.starts import reseed
 IDLE_ROOT_TIME = 3e-3
 
 _STEPS_PER_MULTIPLIER = 8
+_LEAST_MULTIPLIER = 1e-4
 
 # Fresh memory for every solve would cost more in page faults than several steps do.
 _scratch = threading.local()
@@ -44,12 +45,12 @@ class Population:
         # One block holds all that belongs to a lane, so that a lane is copied whole.
         self._survey_start = start = length + 2 + 2 * devices
         rows = start + devices * (5 + antennas) + 2 * devices * (1 + devices)
-        memory = _aligned_rows(rows + length)
-        self.state, self.freedoms = memory[:rows], memory[rows:]
+        memory = _aligned_rows(rows + 2 * length)
+        self.state, self.freedoms, self.gradients = memory[:rows], memory[rows:-length], memory[-length:]
         self.points, self._outcome = memory[:length], memory[length : length + 2]
         self._multipliers = memory[length + 2 : start].reshape(2, devices, LANES)
         self._survey = memory[start:rows]
-        # The leading fields of landscape.Survey.
+        # The leading fields of workspace.Survey.
         leading = self._survey[: 5 * devices].reshape(5, devices, LANES)
         self.throughputs, self.weights, self.prices = leading[0], leading[1], leading[2]
         self._next_multipliers = leading[3:]
@@ -62,9 +63,6 @@ class Population:
         if fixed_phases is not None:
             self.freedoms[self.phase_rows()] = 0
             self.points[self.phase_rows()] = fixed_phases[slot_order(devices)][self._owners()][:, :, None]
-        self.pursue(goal)
-
-    def pursue(self, goal: Goal) -> None:
         self.goal, self._has_multipliers = goal, not goal.is_plain_sum
         if self._has_multipliers:
             is_counted = goal.fair_shares > 0
@@ -85,14 +83,19 @@ class Population:
         return self.layout.slot_start[self._owners() + 1, None] + np.arange(-self.layout.elements, 0)
 
     def climb(self, steps: int, tolerance: float = -1.0) -> None:
-        """Take this many steps, or fewer once the best lane gains less than `tolerance` of its value in one."""
+        """Take this many steps, or fewer once a step gains the best lane under `tolerance` of its value."""
         if not self._has_multipliers:
             self._climb(steps, tolerance)
             return
         for _ in range(0, steps, _STEPS_PER_MULTIPLIER):
-            self._climb(_STEPS_PER_MULTIPLIER, -1.0)
+            self._climb(min(steps, _STEPS_PER_MULTIPLIER), -1.0)
+            # A multiplier that is still too high rewards a surplus, which must not sway the ranking.
+            surplus = np.maximum(self.throughputs - self.goal.floors[:, None], 0)
+            self.values -= (self._multipliers[FLOOR] * surplus).sum(axis=0)
             change = np.abs(self._next_multipliers - self._multipliers)[:, :, self.best].max()
             self._multipliers[:] = self._next_multipliers
+            # These change by factors, so one that reached zero could never return.
+            np.maximum(self._multipliers[FAIR], _LEAST_MULTIPLIER, out=self._multipliers[FAIR])
             if (
                 max(0.1 * change, self.recent_gains[self.best] / (abs(self.values[self.best]) + 1e-30))
                 < tolerance
@@ -102,7 +105,7 @@ class Population:
     def _climb(self, steps: int, tolerance: float) -> None:
         if not hasattr(_scratch, "memory"):
             _scratch.memory = _aligned_rows(1)
-        lanes = (self.points, self.freedoms, self._multipliers, self._survey, self._outcome)
+        lanes = (self.points, self.gradients, self.freedoms, self._multipliers, self._survey, self._outcome)
         taken = climb(self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, steps, tolerance)
         if taken < 0:
             _scratch.memory = _aligned_rows(-taken)
@@ -110,11 +113,14 @@ class Population:
         else:
             self.steps += taken + 1
 
+    def copy_best(self) -> None:
+        self.state[:] = self.state[:, [self.best]]
+
     def _key(self) -> int:
         return self.rng.bit_generator.random_raw() >> 1
 
     def breed(self, crossed: int) -> Flags:
-        """Make the next generation, best lane first. Returns the (slot, lane) pairs that are due for reseeding."""
+        """Make the next generation, best lane first. Returns the (slot, lane) pairs to reseed."""
         chosen, ranking = np.zeros((self.slots, LANES), bool), (-self.values).argsort(kind="stable")
         breed(
             self.setup.model,

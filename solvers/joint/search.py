@@ -24,13 +24,12 @@ class Budget(NamedTuple):
         return self._replace(
             first_steps=factor * self.first_steps,
             round_steps=factor * self.round_steps,
-            last_steps=factor * self.last_steps,
         )
 
 
 EFFORTS = {
     "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=1e-2),
-    "default": Budget(first_steps=14, rounds=2, round_steps=11, last_steps=200, tolerance=5e-5),
+    "default": Budget(first_steps=14, rounds=2, round_steps=11, last_steps=96, tolerance=5e-5),
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
 

@@ -10,7 +10,7 @@ from solvers.joint.model import Goal
 from solvers.joint.plan import Plan, plan_lane
 from solvers.joint.population import Population
 from solvers.joint.preparation import prepare
-from solvers.joint.search import EFFORTS, Budget, search, start
+from solvers.joint.search import EFFORTS, search, start
 from solvers.problem import Problem
 from solvers.scheme import Restrictions
 from solvers.solution import Solution
@@ -56,12 +56,22 @@ class Joint:
 
     def _pursue(self, population: Population, goal: Goal) -> Plan:
         """Search, with the population's own version of `goal`, and finish the best lane."""
-        budget: Budget = self._budget if goal.is_plain_sum else self._budget.stretched(_MULTIPLIER_STRETCH)
+        budget = self._budget if goal.is_plain_sum else self._budget.stretched(_MULTIPLIER_STRETCH)
         search(population, budget)
         layout, bits = population.layout, population.setup.problem.phase_bits
         if bits and layout.free_phases and layout.elements:
             discretize(population, bits, self._budget)
-        return plan_lane(population, population.best, goal)
+        if goal.is_plain_sum:
+            return plan_lane(population, population.best, goal)
+        # A lane's value is an estimate until its multipliers settle, so the safest good lane is tried too.
+        needs = goal.floors if goal.floors.any() else goal.fair_shares
+        reserves = (population.throughputs[needs > 0] / needs[needs > 0, None]).min(axis=0)
+        if goal.floors.any() and (reserves >= 1).any():
+            reserves = np.where(reserves >= 1, population.values, -np.inf)
+        plans = [
+            plan_lane(population, lane, goal) for lane in sorted({population.best, int(reserves.argmax())})
+        ]
+        return max(plans, key=lambda plan: (plan.meets(goal.floors), plan.value(goal)))
 
     def _meet_floors(self, unconstrained: Population, goal: Goal) -> tuple[Plan, Population]:
         """Search with the floors as constraints; failing that, for any point at all that meets them."""

@@ -11,9 +11,9 @@ import numpy as np
 from solvers.arrays import Complexes, Flags, Reals
 from solvers.compilation import inner, kernel
 from solvers.joint.aiming import Aims
-from solvers.joint.landscape import phase_variables
 from solvers.joint.model import Model, Singles
 from solvers.joint.simd import LANES, Grid, cis, compose, lanes_of, multiply_add, rough_angle, select, splat
+from solvers.joint.workspace import phase_variables
 from solvers.streams import branch, chance
 
 _CHANCE_OFF, _CHANCE_NULLED = 0.2, 0.35

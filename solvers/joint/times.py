@@ -16,25 +16,6 @@ _FIRST_BARRIER, _LAST_BARRIER, _SHRINK = 1e-4, 1e-9, 0.02
 _MOST_NEWTON_STEPS = 40
 
 
-def best_times(harvests: Reals, gains: Reals, goal: Goal, start: Reals) -> Reals:
-    """Shares of the frame, downlink first. `harvests` is (2K, K) in watts, `gains` (K, Nd) per watt, falling.
-
-    `start` has to be positive and to exceed the goal's floors, if there are any.
-    """
-    size = len(start) + 1
-    unknowns = np.append(start, 0.0)
-    _follow_barrier(
-        harvests,
-        gains,
-        goal,
-        unknowns,
-        np.empty((4, size)),
-        np.empty((size, size)),
-        np.empty((4, len(gains))),
-    )
-    return unknowns[:-1]
-
-
 def throughputs(harvests: Reals, gains: Reals, shares: Reals) -> Reals:
     """(K,), in nats per unit of time."""
     links = np.empty((4, len(gains)))
@@ -42,23 +23,40 @@ def throughputs(harvests: Reals, gains: Reals, shares: Reals) -> Reals:
     return links[0]
 
 
+@inner
+def water_level(gains: Reals, power: float) -> tuple[float, int]:
+    """(the strongest mode's power, how many modes get any). The others get less by `depth`."""
+    wet, total = 1, power
+    while wet < len(gains) and depth(gains, wet) < total / wet:
+        total, wet = total + depth(gains, wet), wet + 1
+    return total / wet, wet
+
+
+@inner
+def depth(gains: Reals, mode: int) -> float:
+    return 1 / gains[mode] - 1 / gains[0]
+
+
+@inner
+def device_power(harvests: Reals, shares: Reals, device: int) -> float:
+    """What the device can send with, if it spends all that it harvests."""
+    slots, devices = harvests.shape
+    energy = 0.0
+    for slot in range(slots):
+        energy += shares[slot] * harvests[slot, device]
+    return energy / shares[devices + device] if shares[devices + device] > 0 else 0.0
+
+
 @kernel
 def _assess_links(harvests: Reals, gains: Reals, shares: Reals, links: Reals) -> None:
-    """Rows of `links`: each device's throughput, its power, its rate's slope in the power, and its wet modes."""
-    devices = len(gains)
-    for device in range(devices):
-        time, energy = shares[devices + device], 0.0
-        for slot in range(2 * devices):
-            energy += shares[slot] * harvests[slot, device]
-        power = energy / time if time > 0 else 0.0
-        shallowest, wet, total = 1 / gains[device, 0], 1, power
-        while wet < gains.shape[1] and 1 / gains[device, wet] - shallowest < total / wet:
-            total, wet = total + 1 / gains[device, wet] - shallowest, wet + 1
-        rate = 0.0
+    """Rows of `links`: each device's throughput, its power, its rate's slope, and how many modes it uses."""
+    for device in range(len(gains)):
+        power, rate = device_power(harvests, shares, device), 0.0
+        level, wet = water_level(gains[device], power)
         for mode in range(wet):
-            rate += math.log1p(gains[device, mode] * (total / wet - (1 / gains[device, mode] - shallowest)))
-        links[0, device], links[1, device] = time * rate, power
-        links[2, device], links[3, device] = 1 / (total / wet + shallowest), wet
+            rate += math.log1p(gains[device, mode] * (level - depth(gains[device], mode)))
+        links[0, device], links[1, device] = shares[len(gains) + device] * rate, power
+        links[2, device], links[3, device] = 1 / (level + 1 / gains[device, 0]), wet
 
 
 @inner
@@ -96,7 +94,7 @@ def _linearize(
     hessian: Reals,
     vector: Reals,
 ) -> None:
-    """Add the merit's gradient, and the lower triangle of minus its Hessian, but for the times' own barrier."""
+    """Add the devices' part of the merit's gradient, and of the lower triangle of minus its Hessian."""
     devices = links.shape[1]
     for device in range(devices):
         throughput, power, slope, wet = links[0, device], links[1, device], links[2, device], links[3, device]
@@ -149,11 +147,20 @@ def _substitute(factor: Reals, vector: Reals) -> None:
 
 
 @kernel
-def _follow_barrier(
-    harvests: Reals, gains: Reals, goal: Goal, unknowns: Reals, vectors: Reals, hessian: Reals, links: Reals
-) -> None:
-    gradient, direction, balance, trial = vectors[0], vectors[1], vectors[2], vectors[3]
-    slots, least = len(unknowns) - 1, np.inf
+def best_times(harvests: Reals, gains: Reals, goal: Goal, start: Reals) -> Reals:
+    """Shares of the frame, downlink first. `harvests` is (2K, K) in watts, `gains` (K, Nd) per watt, falling.
+
+    `start` has to be positive, to sum to one, and to exceed the goal's floors if there are any.
+    """
+    slots, least = len(start), np.inf
+    vectors, hessian, links = (
+        np.empty((5, slots + 1)),
+        np.empty((slots + 1, slots + 1)),
+        np.empty((4, len(gains))),
+    )
+    unknowns, gradient, direction, balance, trial = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
+    for slot in range(slots):
+        unknowns[slot] = start[slot]
     _assess_links(harvests, gains, unknowns, links)
     for device in range(len(gains)):
         if goal.fair_shares[device] > 0:
@@ -161,10 +168,11 @@ def _follow_barrier(
     is_fair = least < np.inf
     unknowns[-1] = 0.99 * least if is_fair else 0.0
     scale = _merit(goal, unknowns, links[0], is_fair, 0.0)
-    barrier = previous = _FIRST_BARRIER * scale
+    # The start is near the optimum of a plain sum, but may be far from that under constraints.
+    barrier = previous = _FIRST_BARRIER * scale / (_SHRINK**2 if is_fair or goal.floors.any() else 1.0)
     while 0 < _LAST_BARRIER * scale * _SHRINK < barrier:
         for _ in range(_MOST_NEWTON_STEPS):
-            # The frame is always full, so terms along (1, ..., 1) change nothing; these keep the system regular.
+            # The frame is always full, so the terms in `scale` change nothing but keep the system regular.
             for row in range(slots + 1):
                 gradient[row] = barrier / unknowns[row] - scale if row < slots else 1.0 * is_fair
                 for column in range(row + 1):
@@ -200,3 +208,4 @@ def _follow_barrier(
             if promise < 0.5 * barrier:
                 break
         barrier *= _SHRINK
+    return unknowns[:slots]

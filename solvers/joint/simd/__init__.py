@@ -1,8 +1,8 @@
 """Sixteen numbers that compute as one.
 
-The joint solver climbs from 16 starts at once, one in each lane of a single-precision SIMD vector. These Numba
-types let its kernels read as if they handled one start: `a * b` is one instruction on all lanes, and a plain
-number stands for itself in every lane. A lane never affects another, and no sum is reordered.
+The joint solver climbs from 16 starts at once, one in each lane of a single-precision SIMD vector. These
+Numba types let its kernels read as if they handled one start: `a * b` is one instruction on all lanes, and a
+plain number stands for itself in every lane. A lane never affects another, and no sum is reordered.
 """
 
 from solvers.joint.simd.functions import cis, exp, expm1, log, log1p, rough_angle
