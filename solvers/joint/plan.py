@@ -90,9 +90,15 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
 
 def _allot_times(harvests: Reals, gains: Reals, goal: Goal, shares: Reals) -> Reals:
     if np.count_nonzero(goal.floors):
-        shares = best_times(harvests, gains, Goal(goal.weights, goal.floors, 0 * goal.floors), shares)
-        if (throughputs(harvests, gains, shares) <= goal.floors)[goal.floors > 0].any():
-            return shares / shares.sum()
+        safest, has_floor = (
+            best_times(harvests, gains, Goal(goal.weights, goal.floors, 0 * goal.floors), shares),
+            goal.floors > 0,
+        )
+        reserve = (throughputs(harvests, gains, safest)[has_floor] / goal.floors[has_floor]).min()
+        if reserve <= 1:
+            return safest / safest.sum()
+        # Throughput is concave, so this blend still exceeds the floors, and it starves no other device.
+        shares = safest + (shares - safest) * (1 - 1 / reserve) / 2
     shares = best_times(harvests, gains, goal, shares)
     # The barrier leaves a sliver of time in every slot that should have none.
     if goal.is_plain_sum:

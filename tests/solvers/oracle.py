@@ -6,11 +6,16 @@ import numpy as np
 def energies(problem, solution):
     links = problem.channels
     total = np.zeros(links.devices)
-    for slot, (time, phases, covariance) in enumerate(zip(solution.tau_s, solution.phases_rad, solution.hap_cov, strict=True)):
+    for slot, (time, phases, covariance) in enumerate(
+        zip(solution.tau_s, solution.phases_rad, solution.hap_cov, strict=True)
+    ):
         received = np.zeros(links.devices)
         for device in range(links.devices):
             if slot != links.devices + device:
-                channel = links.hap_device[device] + links.irs_device[device] @ np.diag(np.exp(1j * phases)) @ links.hap_irs
+                channel = (
+                    links.hap_device[device]
+                    + links.irs_device[device] @ np.diag(np.exp(1j * phases)) @ links.hap_irs
+                )
                 received[device] = max(np.trace(channel @ covariance @ channel.conj().T).real, 0)
         total += time * problem.harvester.output_w(received)
     return total
@@ -25,7 +30,9 @@ def throughputs(problem, solution):
         channel = links.device_hap[device] + links.irs_hap @ surface @ links.device_irs[device]
         disturbance = leak @ solution.hap_cov[slot] @ leak.conj().T + problem.noise_w * identity
         signal = channel @ solution.device_cov[device] @ channel.conj().T
-        result.append(solution.tau_s[slot] * np.log2(np.linalg.det(identity + signal @ np.linalg.inv(disturbance)).real))
+        result.append(
+            solution.tau_s[slot] * np.log2(np.linalg.det(identity + signal @ np.linalg.inv(disturbance)).real)
+        )
     return np.array(result)
 
 

@@ -10,7 +10,9 @@ CURVE = MeasuredHarvester(inputs_w=INPUTS_W, outputs_w=0.6 * INPUTS_W / (1 + (IN
 def test_logistic_is_the_papers_formula():
     a, b, saturation, power = 150, 0.014, 0.024, np.linspace(0.001, 0.1, 20)
     x, y = saturation * (1 + np.exp(a * b)) / np.exp(a * b), saturation / np.exp(a * b)
-    assert LogisticHarvester().output_w(power) == pytest.approx(x / (1 + np.exp(-a * (power - b))) - y, rel=1e-12)
+    assert LogisticHarvester().output_w(power) == pytest.approx(
+        x / (1 + np.exp(-a * (power - b))) - y, rel=1e-12
+    )
 
 
 def test_logistic_keeps_its_precision_at_tiny_powers():
@@ -24,13 +26,17 @@ def test_logistic_keeps_its_precision_at_tiny_powers():
 )
 def test_slope_matches_finite_differences(harvester):
     power = np.geomspace(2e-6, 0.09, 40)[:, None] * np.ones(2)
-    difference = (harvester.output_w(power * (1 + 1e-6)) - harvester.output_w(power * (1 - 1e-6))) / (2e-6 * power)
+    difference = (harvester.output_w(power * (1 + 1e-6)) - harvester.output_w(power * (1 - 1e-6))) / (
+        2e-6 * power
+    )
     assert harvester.slope(power) == pytest.approx(difference, rel=1e-5, abs=1e-9)
 
 
 def test_a_measured_curve_meets_its_points_and_is_physical_outside_them():
     assert CURVE.output_w(INPUTS_W) == pytest.approx(CURVE.outputs_w)
-    assert CURVE.output_w(np.array([0, 5e-6, 7.0])) == pytest.approx([0, CURVE.outputs_w[0] / 4, CURVE.outputs_w[-1]])
+    assert CURVE.output_w(np.array([0, 5e-6, 7.0])) == pytest.approx(
+        [0, CURVE.outputs_w[0] / 4, CURVE.outputs_w[-1]]
+    )
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,9 @@ def test_with_equal_times_the_linear_scheme_lowers_its_powers():
 def test_a_plan_on_estimates_is_scored_and_paid_for_on_the_true_channels():
     errors, achieved = vars(sample_problem(6, sizes=(3, 8, 2, 2, 2)).channels), []
     for size in (1e-3, 0.3, 3.0):
-        estimates = Channels(**{name: link + size * errors[name] for name, link in vars(PROBLEM.channels).items()})
+        estimates = Channels(
+            **{name: link + size * errors[name] for name, link in vars(PROBLEM.channels).items()}
+        )
         result = solve(PROBLEM, estimates=estimates)
         oracle.assert_feasible(PROBLEM, result.solution)
         assert result.device_throughput_bits == pytest.approx(oracle.throughputs(PROBLEM, result.solution))
@@ -44,7 +46,9 @@ def test_a_plan_on_estimates_is_scored_and_paid_for_on_the_true_channels():
 
 def test_random_phases_extend_with_the_surface_and_the_devices():
     small, large = (
-        solve(sample_problem(1, sizes=(devices, elements, 1, 1, 1)), Scheme(irs="random"), seed=3).solution.phases_rad
+        solve(
+            sample_problem(1, sizes=(devices, elements, 1, 1, 1)), Scheme(irs="random"), seed=3
+        ).solution.phases_rad
         for devices, elements in ((2, 4), (3, 6))
     )
     assert np.array_equal(large[[0, 1, 3, 4], :4], small)

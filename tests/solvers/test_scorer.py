@@ -14,7 +14,9 @@ def arbitrary_solution(problem, seed=0):
     rng, links = np.random.default_rng(seed), problem.channels
     slots, antennas = 2 * links.devices, links.hap_tx_antennas
     roots = rng.standard_normal((slots, antennas, 2 * antennas)).view(complex)
-    hap_cov = roots @ physics.adjoint(roots) * problem.p_max_w / (np.abs(roots) ** 2).sum((1, 2), keepdims=True)
+    hap_cov = (
+        roots @ physics.adjoint(roots) * problem.p_max_w / (np.abs(roots) ** 2).sum((1, 2), keepdims=True)
+    )
     parts = {
         "tau_s": rng.dirichlet(np.ones(slots)) * problem.frame_s,
         "phases_rad": rng.uniform(0, 2 * np.pi, (slots, links.irs_elements)),
@@ -31,7 +33,9 @@ def test_the_score_is_the_papers_throughput(sizes, si_gain):
     expected = oracle.throughputs(problem, solution)
     oracle.assert_feasible(problem, solution)
     assert score(problem, restrict(problem, Scheme()), solution) == pytest.approx(expected, rel=1e-9)
-    rates = physics.rates_bits(problem, np.exp(1j * solution.phases_rad), solution.hap_cov, solution.device_cov)
+    rates = physics.rates_bits(
+        problem, np.exp(1j * solution.phases_rad), solution.hap_cov, solution.device_cov
+    )
     assert solution.tau_s[sizes[0] :] * rates == pytest.approx(expected, rel=1e-9)
 
 

@@ -5,7 +5,9 @@ from solvers.streams import complex_normal, uniform
 
 
 def test_a_larger_array_extends_a_smaller_one():
-    assert np.array_equal(complex_normal(1, 2, "a", (4, 9, 3))[:2, :5, :1], complex_normal(1, 2, "a", (2, 5, 1)))
+    assert np.array_equal(
+        complex_normal(1, 2, "a", (4, 9, 3))[:2, :5, :1], complex_normal(1, 2, "a", (2, 5, 1))
+    )
 
 
 def test_distributions():

@@ -41,14 +41,20 @@ def check_gradient(case, make_goal, expected_value):
 
     for lane in (0, 11):
         point = population.points[:, lane].astype(float)
-        differences = np.array([value(point + step) - value(point - step) for step in 1e-5 * np.eye(len(point))]) / 2e-5
+        differences = (
+            np.array([value(point + step) - value(point - step) for step in 1e-5 * np.eye(len(point))]) / 2e-5
+        )
         assert population.values[lane] == pytest.approx(value(point), rel=2e-5)
-        assert population.gradients[:, lane] == pytest.approx(differences, abs=1e-4 * np.abs(differences).max())
+        assert population.gradients[:, lane] == pytest.approx(
+            differences, abs=1e-4 * np.abs(differences).max()
+        )
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_gradient_of_the_weighted_sum(case):
-    check_gradient(case, lambda draws: Goal(draws, 0 * draws, 0 * draws), lambda goal, nats: goal.weights @ nats)
+    check_gradient(
+        case, lambda draws: Goal(draws, 0 * draws, 0 * draws), lambda goal, nats: goal.weights @ nats
+    )
 
 
 def test_the_gradient_of_the_smoothed_least():

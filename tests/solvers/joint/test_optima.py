@@ -57,13 +57,17 @@ def test_floors_match_the_convex_program(snr, share):
     floor, weights = share * convex_optimum(snr), np.linspace(1, 2, len(snr))
     result = solve(harvest_then_transmit(snr, min_throughput_bits=floor, weights=weights), HALF_DUPLEX)
     assert (result.device_throughput_bits >= floor).all()
-    assert result.throughput_bits == pytest.approx(convex_optimum(snr, weights=weights, floors=floor), rel=1e-5)
+    assert result.throughput_bits == pytest.approx(
+        convex_optimum(snr, weights=weights, floors=floor), rel=1e-5
+    )
 
 
 def test_max_min_with_one_higher_floor():
     snr = [160.0, 10.0, 30.0]
     floors = [1.5 * convex_optimum(snr), 0, 0]
-    result = solve(harvest_then_transmit(snr, min_throughput_bits=floors), replace(HALF_DUPLEX, objective="max-min"))
+    result = solve(
+        harvest_then_transmit(snr, min_throughput_bits=floors), replace(HALF_DUPLEX, objective="max-min")
+    )
     assert result.device_throughput_bits.min() == pytest.approx(convex_optimum(snr, floors=floors), rel=1e-5)
 
 
@@ -83,16 +87,26 @@ def test_one_single_antenna_link_adds_every_path_in_phase():
     assert result.throughput_bits == pytest.approx(0.5 * np.log2(1 + snr[0]), rel=1e-5)
 
 
-def test_two_saturating_devices_get_a_beam_each():
-    """Their channels are orthogonal, but each has two antennas, so that no single beam serves both as well."""
-    harvester = LogisticHarvester(a_per_w=3e4, b_w=-1e-4, saturation_w=2e-5)
-    result = solve(sample_problem(4, sizes=(6, 0, 2, 2, 1), harvester=harvester), Scheme(time="equal", irs="none"))
-    assert np.linalg.eigvalsh(result.solution.hap_cov)[:, 0].max() > 0.1
+def test_saturating_devices_on_all_sides_need_two_beams():
+    """Any one beam favours some of these six. By symmetry and concavity, the best is to give each half."""
+    half = 0.5**0.5
+    directions = np.array([[1, 0], [0, 1], *[[half, half * turn] for turn in (1, -1, 1j, -1j)]])
+    surface = {"hap_irs": np.zeros((1, 2)), "irs_hap": [[0]], "irs_device": np.zeros((6, 1, 1))}
+    channels = Channels(hap_device=0.01 * directions[:, None], device_hap=np.full((6, 1, 1), 1e-3), **surface)
+    harvester = LogisticHarvester(a_per_w=3e3, b_w=-1e-3, saturation_w=2e-4)
+    snr = 6 * harvester.output_w(np.array(10 * 1e-4 / 2)) * 1e-6 / 1e-12
+    result = solve(Problem(channels, harvester=harvester), replace(HALF_DUPLEX, time="equal"))
+    assert result.throughput_bits == pytest.approx(0.5 * np.log2(1 + snr), rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("sizes", "irs", "bits"),
-    [((1, 3, 2, 2, 2), "dynamic", 1), ((2, 6, 2, 2, 2), "static", 1), ((3, 3, 2, 2, 1), "static", 2), ((2, 3, 1, 1, 1), "pdbf2", 1)],
+    [
+        ((1, 3, 2, 2, 2), "dynamic", 1),
+        ((2, 6, 2, 2, 2), "static", 1),
+        ((3, 3, 2, 2, 1), "static", 2),
+        ((2, 3, 1, 1, 1), "pdbf2", 1),
+    ],
 )
 def test_discrete_phases_come_close_to_the_exhaustive_optimum(sizes, irs, bits):
     shares = []
@@ -103,7 +117,9 @@ def test_discrete_phases_come_close_to_the_exhaustive_optimum(sizes, irs, bits):
         for states in itertools.product(range(2**bits), repeat=(groups.max() + 1) * sizes[1]):
             phases = np.reshape(states, (-1, sizes[1]))[groups] * 2 * np.pi / 2**bits
             fixed = replace(restrictions, fixed_phases_rad=phases)
-            values.append(score(problem, fixed, Joint().solve(problem, fixed, np.random.default_rng(0))).sum())
+            values.append(
+                score(problem, fixed, Joint().solve(problem, fixed, np.random.default_rng(0))).sum()
+            )
         shares.append(solve(problem, Scheme(irs=irs)).throughput_bits / max(values))
     assert np.mean(shares) >= 0.99
     assert max(shares) <= 1.001

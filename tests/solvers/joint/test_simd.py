@@ -9,7 +9,12 @@ from solvers.joint import simd
 def apply_functions(inputs, outputs):
     given, found = simd.lanes_of(inputs), simd.lanes_of(outputs)
     x, positive = given[0], given[1]
-    found[0], found[1], found[2], found[3] = simd.exp(x), simd.expm1(x), simd.log(positive), simd.log1p(positive)
+    found[0], found[1], found[2], found[3] = (
+        simd.exp(x),
+        simd.expm1(x),
+        simd.log(positive),
+        simd.log1p(positive),
+    )
     found[4], found[5], found[6] = simd.cis(x).real, simd.cis(x).imag, simd.rough_angle(simd.cis(x))
 
 
@@ -19,6 +24,8 @@ def test_functions_agree_with_numpy(size):
     found = np.empty((7, 16), np.float32)
     apply_functions(inputs, found)
     x, positive = inputs.astype(float)
-    assert found[:4] == pytest.approx(np.array([np.exp(x), np.expm1(x), np.log(positive), np.log1p(positive)]), rel=2e-6, abs=0)
+    assert found[:4] == pytest.approx(
+        np.array([np.exp(x), np.expm1(x), np.log(positive), np.log1p(positive)]), rel=2e-6, abs=0
+    )
     assert found[4] + 1j * found[5] == pytest.approx(np.exp(1j * x), abs=2e-6)
     assert np.abs(np.angle(np.exp(1j * (found[6] - x)))).max() < 0.08

@@ -9,7 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solvers import Channels, Joint, LinearHarvester, LogisticHarvester, MeasuredHarvester, Scheme, check_algorithm, solve
+from solvers import (
+    Channels,
+    Joint,
+    LinearHarvester,
+    LogisticHarvester,
+    MeasuredHarvester,
+    Scheme,
+    check_algorithm,
+    solve,
+)
 from solvers.contract import sample_problem
 from solvers.problem import LINK_AXES
 from solvers.scheme import IrsPattern
@@ -67,7 +76,9 @@ def test_solutions_are_feasible_and_honestly_scored(problem, scheme, assumed):
     oracle.assert_feasible(problem, result.solution)
     expected = oracle.throughputs(problem, result.solution)
     assert result.device_throughput_bits == pytest.approx(expected, rel=1e-6, abs=1e-7 * problem.frame_s)
-    assert (result.status == "infeasible") == (result.device_throughput_bits < problem.min_throughput_bits).any()
+    assert (result.status == "infeasible") == (
+        result.device_throughput_bits < problem.min_throughput_bits
+    ).any()
 
 
 @pytest.mark.parametrize("si_gain", [1e-12, 1e-8])
@@ -75,7 +86,9 @@ def test_solutions_are_feasible_and_honestly_scored(problem, scheme, assumed):
 def test_a_freer_scheme_does_not_land_below_a_stricter_one(sizes, si_gain):
     for seed in range(10):
         problem = sample_problem(seed, sizes=sizes, si_gain=si_gain)
-        chain = [solve(problem, Scheme(irs=irs)).throughput_bits for irs in ("dynamic", "pdbf1", "pdbf2", "static")]
+        chain = [
+            solve(problem, Scheme(irs=irs)).throughput_bits for irs in ("dynamic", "pdbf1", "pdbf2", "static")
+        ]
         assert all(freer >= 0.995 * stricter for freer, stricter in itertools.pairwise(chain))
         assert chain[0] >= 0.995 * solve(problem, Scheme(duplex="half")).throughput_bits
 
@@ -83,7 +96,13 @@ def test_a_freer_scheme_does_not_land_below_a_stricter_one(sizes, si_gain):
 @pytest.mark.parametrize("scale", [1e-20, 1e20])
 def test_the_units_of_the_channels_do_not_matter(scale):
     problem = sample_problem(2, sizes=(3, 8, 2, 2, 2))
-    factors = {"hap_irs": scale, "irs_device": 1 / scale, "irs_hap": scale, "device_hap": scale, "self_interference": scale}
+    factors = {
+        "hap_irs": scale,
+        "irs_device": 1 / scale,
+        "irs_hap": scale,
+        "device_hap": scale,
+        "self_interference": scale,
+    }
     links = {name: link * factors.get(name, 1) for name, link in vars(problem.channels).items()}
     rescaled = replace(problem, channels=Channels(**links), noise_w=problem.noise_w * scale**2)
     assert solve(rescaled).throughput_bits == pytest.approx(solve(problem).throughput_bits, rel=1e-4)
