@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
@@ -15,12 +16,14 @@ from analysis.figures.labels import is_category, value_text
 from analysis.figures.styles import Style
 from analysis.statistics import Reals
 
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False, "linespacing": 1.1}
 """Text properties under which a user's dollar signs and underscores stay what they are."""
 
+NAME_WIDTH = 30
 _MOST_MARKERS = 12
 _MOST_TICKS = 10
 _CHARACTERS_ACROSS = 56
+_MARKER_SCALES = {"*": 1.45, "+": 1.3, "p": 1.15, "s": 0.9, "D": 0.85}
 _FAINT: dict[str, Any] = {"alpha": 0.55, "linewidth": 0.6, "marker": ".", "markersize": 3}
 
 
@@ -65,6 +68,8 @@ def name_entries(legend: Legend, names: Sequence[str]) -> None:
 def wrap(text: str, width: int) -> str:
     if len(text) <= width:
         return text
+    if text.startswith("[["):
+        return text.replace("], ", "],\n")
     return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
 
 
@@ -143,7 +148,7 @@ def _draw_steps(axes: Axes, chart: Chart, rows: list[Row]) -> None:
     for index, (scheme, name) in enumerate(names.items()):
         own = [row for row in rows if row["scheme"] == scheme]
         heights = (np.arange(5) + (index + 0.5) / len(names)) / 5
-        marks = np.unique(np.round(heights * (len(own) - 1)).astype(int)).tolist()
+        marks = np.unique(np.round(heights * (len(own) - 2)).astype(int) + 1).tolist()
         look: dict[str, Any] = _look(chart.styles[scheme]) | {"drawstyle": "steps-post", "markevery": marks}
         axes.plot(_column(own, "x"), _column(own, "value"), label=_escape(name), **look)
     axes.axhline(0.05, color="0.35", linewidth=0.5, zorder=1)
@@ -162,7 +167,7 @@ def _draw_intervals(axes: Axes, chart: Chart, rows: list[Row]) -> None:
         axes.plot(_column([row], "value"), [height], label=label, **_look(style, joined=False))
         if chart.companion:
             axes.plot(_column([row], chart.companion), [height], color=style.colour, **_FAINT)
-    axes.set_yticks(range(len(names)), [wrap(name, 30) for name in names.values()], **LITERAL)
+    axes.set_yticks(range(len(names)), [wrap(name, NAME_WIDTH) for name in names.values()], **LITERAL)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.set_xlabel(chart.y.label)
     axes.margins(x=0.08)
@@ -182,6 +187,7 @@ def _look(style: Style, *, joined: bool = True) -> dict[str, Any]:
     return {
         "color": style.colour,
         "marker": style.marker,
+        "markersize": rcParams["lines.markersize"] * _MARKER_SCALES.get(style.marker, 1),
         "markerfacecolor": "none",
         "markeredgewidth": 0.8,
         "linestyle": "none" if not joined else (0, style.dashes) if style.dashes else "solid",

@@ -44,7 +44,7 @@ _QUANTITIES = {
     "noise_dbm": Quantity("Noise power", r"\sigma^2", "dBm"),
     "si_db": Quantity("Self-interference gain", r"\gamma", "dB"),
     "frame_s": Quantity("Frame length", "T", "s"),
-    "phase_bits": Quantity("Phase resolution", "b", "bits"),
+    "phase_bits": Quantity("Phase resolution", "b", "bit"),
     "min_throughput_bits": Quantity("Throughput floor", r"R_\mathrm{min}", _PER_SECOND),
     "csi_error_db": Quantity("Channel estimation error", r"\sigma_\mathrm{e}^2", "dB"),
     "harvester.efficiency": Quantity("Harvester efficiency", r"\eta"),
@@ -124,7 +124,7 @@ def point_title(design: Design, point: Mapping[str, Any]) -> tuple[str, bool]:
             continue
         name = f"${known.symbol}$" if as_math and known.symbol else known.words
         pieces.append(f"{name} = {value_text(key, value)} {known.unit}".rstrip())
-    return ", ".join(pieces), as_math
+    return (", " if as_math else "\n").join(pieces), as_math
 
 
 def algorithm_name(algorithm: str) -> str:

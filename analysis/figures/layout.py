@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from analysis.figures.charts import Chart
-from analysis.figures.drawing import LITERAL, draw_panel, legend_entries, name_entries, wrap
+from analysis.figures.drawing import LITERAL, NAME_WIDTH, draw_panel, legend_entries, name_entries, wrap
 from analysis.figures.fonts import font_families
 from analysis.figures.labels import point_title
 
@@ -48,7 +48,6 @@ _PAPER_STYLE = {
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "legend.frameon": False,
-    "legend.handlelength": 3.0,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.2,
     "legend.labelspacing": 0.3,
@@ -94,7 +93,8 @@ def build_figure(chart: Chart) -> Figure:
     width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
     height = rows * (_PANEL_INCHES if columns < 3 else 0.8 * _PANEL_INCHES)
     if chart.x is None:
-        height = 0.6 + sum(0.08 + 0.12 * math.ceil(len(name) / 26) for name in chart.names.values())
+        lines = max(wrap(name, NAME_WIDTH).count("\n") + 1 for name in chart.names.values())
+        height = 0.7 + len(chart.names) * (0.08 + 0.12 * lines)
     figure = Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, layout="constrained")
     FigureCanvasAgg(figure)
 
@@ -108,6 +108,8 @@ def build_figure(chart: Chart) -> Figure:
         if index % columns:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False, which="both")
+        elif len(chart.y.plain) > (height / rows - 0.3) * _CHARACTERS_PER_INCH:
+            axes.set_ylabel(axes.get_ylabel().replace(" (", "\n("), linespacing=1.1)
 
     extra = _add_legend(figure, chart)
     if heading := "\n".join(wrap(line, int(width * _CHARACTERS_PER_INCH)) for line in remarks_on(chart)):
@@ -133,7 +135,8 @@ def set_title(axes: Axes, chart: Chart, point: dict[str, Any], *, prefix: str = 
     if is_math:
         axes.set_title(prefix + title)
     else:
-        axes.set_title(wrap(prefix + title, width), **LITERAL)
+        lines = (prefix + title).split("\n")
+        axes.set_title("\n".join(wrap(line, width) for line in lines), **LITERAL)
 
 
 def remarks_on(chart: Chart) -> list[str]:
@@ -151,13 +154,16 @@ def _add_legend(figure: Figure, chart: Chart) -> float:
         return 0.0
     handles = [handle for handle, _ in entries]
     names = [wrap(name, int((figure.get_figwidth() - 0.4) * _CHARACTERS_PER_INCH)) for _, name in entries]
+    length = 1 if all(handle.get_linestyle() == "None" for handle in handles) else 3
     # An upper bound from the text's length saves measuring legends that cannot fit.
     narrowest = 0.5 + 0.035 * sum(map(len, names)) / len(names)
     most = max(1, min(len(names), int(figure.get_figwidth() / narrowest)))
     for columns in sorted({math.ceil(len(names) / rows) for rows in range(1, len(names) + 1)}, reverse=True):
         if columns > most:
             continue
-        legend = figure.legend(handles, ["x"] * len(names), loc="outside lower center", ncols=columns)
+        legend = figure.legend(
+            handles, ["x"] * len(names), loc="outside lower center", ncols=columns, handlelength=length
+        )
         name_entries(legend, names)
         box = legend.get_window_extent()
         if box.width <= 0.99 * figure.bbox.width or columns == 1:
