@@ -25,7 +25,7 @@ MOST_PANELS = 12
 _DOTS_PER_INCH = 300
 _PANEL_INCHES = 2.45
 _CHARACTERS_PER_INCH = 15
-_PAPER_STYLE = {
+PAPER_STYLE = {
     "font.size": 8,
     "axes.labelsize": 9,
     "axes.titlesize": 8,
@@ -74,7 +74,7 @@ def render(chart: Chart) -> Rendering:
         )
     # From Matplotlib's defaults, so that a user's own settings cannot break the size or the fonts.
     with (
-        matplotlib.style.context(["default", _PAPER_STYLE, {"font.family": families}]),
+        matplotlib.style.context(["default", PAPER_STYLE, {"font.family": families}]),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")

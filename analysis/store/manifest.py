@@ -83,7 +83,7 @@ class Manifest:
             self.sweep_values.keys() == self.sweep_types.keys()
             and {"seed", "settings", "schemes"} <= self.identity.keys()
             and isinstance(self.study["realizations"], int)
-            and all(isinstance(scheme["name"], str) for scheme in self.study["schemes"])
+            and all(scheme["name"] in self.identity["schemes"] for scheme in self.study["schemes"])
         )
 
 
