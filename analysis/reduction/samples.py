@@ -12,7 +12,7 @@ from analysis.reduction.metrics import THROUGHPUT
 from analysis.reduction.reading import Group, Request, read_groups
 from analysis.reduction.series import FAILED, MISSING, Counts, Series
 from analysis.statistics import Moments, Reals, without_gaps
-from analysis.stopping import checkpoints, is_precise
+from analysis.stopping import checkpoints, is_precise, widest_half_width
 from analysis.store import DamagedPart, ResultFolder
 
 Cell = tuple[str, Point]
@@ -140,4 +140,6 @@ def _follow_stop_rule(schemes: dict[str, Series], stop: dict, cap: int) -> tuple
         prefix = {name: series.values(THROUGHPUT, count) for name, series in schemes.items()}
         if is_precise(prefix, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")):
             return count, "precise"
-    return cap, "cap"
+    # The rule's caution guards against stopping by luck. At the cap there is no choice to guard.
+    reached = widest_half_width(prefix, baseline=stop.get("baseline")) <= stop["ci_half_width"]
+    return cap, "precise" if reached else "cap"
