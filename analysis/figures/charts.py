@@ -1,6 +1,6 @@
 """What each kind of figure shows. A chart is data: nothing here touches Matplotlib."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -96,14 +96,10 @@ def outage(design: Design, table: pa.Table) -> Chart:
     return _chart(design, table, "outage", quantity(design, "outage"))
 
 
-def planned(design: Design, table: pa.Table, schemes: Sequence[str]) -> Chart:
-    """The achieved throughput of all schemes, and the planned one of `schemes`."""
+def planned(design: Design, table: pa.Table) -> Chart:
     table = table.drop_columns(["ci_low", "ci_high"])
     table = table.rename_columns({"achieved_low": "ci_low", "achieved_high": "ci_high"})
-    chart = _chart(design, table, "achieved", quantity(design, THROUGHPUT), companion="planned")
-    return replace(
-        chart, rows=[row if row["scheme"] in schemes else row | {"planned": None} for row in chart.rows]
-    )
+    return _chart(design, table, "achieved", quantity(design, THROUGHPUT), companion="planned")
 
 
 def devices(design: Design, table: pa.Table, point: Mapping[str, Any]) -> Chart:

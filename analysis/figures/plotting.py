@@ -57,7 +57,8 @@ def select_chart(
         case "outage":
             chart = charts.outage(design, tables.outage(samples))
         case "planned":
-            chart = charts.planned(design, tables.planned(samples), tables.schemes_off_plan(samples))
+            shown = schemes or tables.schemes_off_plan(samples) or list(design.schemes)
+            chart = charts.planned(design, tables.planned(samples, shown))
         case "convergence":
             chart = charts.convergence(design, tables.convergence(samples))
         case _:

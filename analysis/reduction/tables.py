@@ -79,13 +79,14 @@ def convergence(samples: Samples) -> pa.Table:
     return _by_position(samples, TRACE, "iteration", first=0)
 
 
-def planned(samples: Samples) -> pa.Table:
-    """The throughput that the algorithm expected, beside the one achieved."""
+def planned(samples: Samples, schemes: Sequence[str]) -> pa.Table:
+    """The throughput that the algorithm expected for these schemes, beside the one achieved."""
     achieved = curves(samples, THROUGHPUT)
     table = curves(samples, PLANNED).select(["scheme", *samples.design.keys, *_MEAN])
     for name, column in (("achieved", "mean"), ("achieved_low", "ci_low"), ("achieved_high", "ci_high")):
         table = table.append_column(name, achieved[column])
-    return table.rename_columns({"mean": "planned"})
+    wanted = [scheme in schemes for scheme in table["scheme"].to_pylist()]
+    return table.rename_columns({"mean": "planned"}).filter(wanted)
 
 
 def schemes_off_plan(samples: Samples) -> list[str]:

@@ -92,12 +92,12 @@ def _special_cases(samples: Samples) -> Iterator[Section]:
         figures = {"outage": charts.outage(design, table)}
         yield Section("outage", "Outage probability", explanation, table, figures, True)
     if schemes := tables.schemes_off_plan(samples):
-        table = tables.planned(samples)
+        table = tables.planned(samples, schemes)
         explanation = (
             "What the algorithm expected under the channel estimates and the harvester that it was given, "
             "beside what the true ones delivered."
         )
-        figures = {"planned": charts.planned(design, table, schemes)}
+        figures = {"planned": charts.planned(design, table)}
         yield Section("planned", "Planned and achieved throughput", explanation, table, figures, True)
 
 
