@@ -71,7 +71,7 @@ def test_ray_job_submit_needs_the_token_and_tolerates_namesakes(local_rows, watc
     laptop.run(f"until ray job list --address {DASHBOARD}; do sleep 1; done")
 
     refusal = laptop.start(f"RAY_AUTH_MODE=disabled ray job list --address {DASHBOARD}").finish(status=1)
-    assert "401" in refusal or "Unauthorized" in refusal
+    assert "AuthenticationError" in refusal
 
     job = laptop.start(
         f"ray job submit --address {DASHBOARD} --working-dir project -- "

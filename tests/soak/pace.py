@@ -6,7 +6,7 @@ from pathlib import Path
 
 from solvers import Joint
 
-PAUSE_S = 0.05
+PAUSE_S = 0.1
 
 
 class Paced:

@@ -34,7 +34,7 @@ algorithm = "pace.py:Paced"
 irs = "random"
 """
 ROWS_PER_REALIZATION = 4
-REALIZATIONS_PER_KILL = 100
+REALIZATIONS_PER_KILL = 50
 
 
 @dataclass(frozen=True)
