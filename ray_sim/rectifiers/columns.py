@@ -87,7 +87,7 @@ def select_rows(table: NumberTable, where: Mapping[str, float | str]) -> list[Ro
 def _comparable(value: float | str) -> float | str:
     if not isinstance(value, str):
         return value
-    is_number = re.fullmatch(r"\s*[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?\s*", value)
+    is_number = re.fullmatch(r"\s*[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?\s*", value)
     return float(value.replace(",", ".")) if is_number else " ".join(value.casefold().split())
 
 

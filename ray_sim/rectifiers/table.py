@@ -13,7 +13,7 @@ from ray_sim.rectifiers.units import unit_in, words
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MOST_COLUMNS = 1000
 _NUMBER = re.compile(r"[-+]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 
 

@@ -33,6 +33,8 @@ def words(name: str) -> list[str]:
 
 def unit_in(name: str) -> str | None:
     """The unit that a name states, if it states exactly one."""
+    if re.search(r"(?i)(w|dbm)\s*/\s*(c?m|hz)", name):
+        return None  # A density is not a power.
     found = {_SPELLINGS[word] for word in words(name) if word in _SPELLINGS}
     return found.pop() if len(found) == 1 else None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ray_sim.channels.file import ChannelFile
 from ray_sim.limits import GIB
-from ray_sim.study.checks import largest_sizes, layouts, needs_self_interference
+from ray_sim.study.checks import largest_sizes, layouts, scheme_values
 from ray_sim.study.messages import stated
 from ray_sim.study.schemes import StudyScheme
 from ray_sim.study.sweep import Settings
@@ -37,7 +37,7 @@ _LEAST_UNIT_GAIN = 1e-3
 def find_slips(settings: Settings, schemes: Sequence[StudyScheme], files: Sequence[ChannelFile]) -> list[str]:
     slips = list(_suspect_values(settings, schemes))
     for file in files:
-        slips += _file_slips(file, any(needs_self_interference(settings, scheme) for scheme in schemes))
+        slips += _file_slips(file, any(_attenuates_self_interference(settings, each) for each in schemes))
     if not files and (gain := _drawn_gain(settings)) > 1:
         slips.append(
             f"[channels] gives an end-to-end gain of about {gain:.3g}, so a device receives more than the "
@@ -65,14 +65,19 @@ def _suspect_values(settings: Settings, schemes: Sequence[StudyScheme]) -> Itera
         yield from (f"{stated(place, value)} {cause}." for place, value in given if value > highest)
 
 
-def _file_slips(file: ChannelFile, uses_self_interference: bool) -> Iterator[str]:
+def _attenuates_self_interference(settings: Settings, scheme: StudyScheme) -> bool:
+    levels_db = scheme_values(settings, scheme, "si_db")
+    return scheme.restrictions.duplex == "full" and any(-math.inf < level < 0 for level in levels_db)
+
+
+def _file_slips(file: ChannelFile, is_attenuated: bool) -> Iterator[str]:
     if file.peak_gain > 1:
         yield (
             f"{file.path} has an end-to-end gain of up to {file.peak_gain:.3g}, above 1. That is right for "
             "normalised channels, with noise_dbm and the harvester scaled to match. Otherwise the path loss "
             "is missing, or the arrays are in dB: they must be linear amplitudes."
         )
-    if uses_self_interference and 0 < file.self_interference_gain < _LEAST_UNIT_GAIN:
+    if is_attenuated and 0 < file.self_interference_gain < _LEAST_UNIT_GAIN:
         yield (
             f"self_interference in {file.path} has a gain of "
             f"{10 * math.log10(file.self_interference_gain):.0f} dB, "

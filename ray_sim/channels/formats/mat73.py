@@ -77,10 +77,18 @@ def _examine(file: IO[bytes], root: Any, name: str) -> _Dataset | str:
         return "stored in another file"
     if "MATLAB_empty" in node.attrs or node.shape is None:
         return "empty"
-    if "MATLAB_object_decode" in node.attrs or node.attrs.get("MATLAB_class", b"") in (b"char", "char"):
+    if "MATLAB_object_decode" in node.attrs or _matlab_class(node) == b"char":
         return "text or an object"
     dtype = node.dtype
     parts = [dtype[part] for part in dtype.names] if set(dtype.names or ()) == {"real", "imag"} else [dtype]
     if any(part.kind not in "biufc" for part in parts):
         return "a cell array" if dtype.hasobject else f"of type {dtype}"
+    # h5py widens a damaged number type, and HDF5 then writes past the end of the array.
+    if dtype.kind != "c" and node.id.get_type() != h5py.h5t.py_create(dtype, logical=True):
+        raise ValueError(f"{name} has no standard number type")
     return _Dataset(file, node)
+
+
+def _matlab_class(node: Any) -> bytes | None:
+    is_fixed_text = "MATLAB_class" in node.attrs and node.attrs.get_id("MATLAB_class").dtype.kind == "S"
+    return node.attrs["MATLAB_class"] if is_fixed_text else None

@@ -196,6 +196,14 @@ def test_a_flipped_bit_is_noticed_where_the_format_has_checksums(tmp_path, form)
     assert "damaged" in refusal(load_study, {"channels": table})
 
 
+def test_a_damaged_number_type_never_reaches_hdf5s_conversion(tmp_path):
+    table = write(tmp_path, random_links(), "v73.mat")
+    exponent_bias = (1023).to_bytes(4, "little")
+    content = table["file"].read_bytes()
+    table["file"].write_bytes(content.replace(b"\x34" + exponent_bias, b"\x34\xff\x23\0\0", 1))
+    assert "damaged" in refusal(load_study, {"channels": table})
+
+
 def test_a_small_file_that_expands_to_100_gb_is_refused_from_its_headers(tmp_path):
     write_huge_headers(tmp_path / "a.npz", 25_000_000)
     with h5py.File(tmp_path / "a.mat", "w") as root:
@@ -213,6 +221,7 @@ def test_gains_that_suggest_a_slip_are_warnings(tmp_path):
         {"channels": write(tmp_path, links | {"self_interference": 1e-6 * links["self_interference"]})}
     )
     assert "applied twice" in scaled.warnings[0]
+    assert load_study(scaled.resolved(), overrides=["si_db=0"]).warnings == []
 
 
 def test_a_files_estimation_error_follows_each_devices_and_surfaces_power(tmp_path):

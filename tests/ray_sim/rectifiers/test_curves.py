@@ -85,6 +85,7 @@ def test_every_form_gives_the_clean_curve(tmp_path, form):
         ("in_uw;out_uw\n1,250;125\n2,500;900\n", {}, ["line 2", "thousands"]),
         (CLEAN + "Pin (mW),Pout (mW)\n20,5\n", {}, ["line 6", "another table"]),
         (BODY.replace("-0.05", "-O.05"), UNITS, ["line 1", "-O.05"]),
+        ("Pin (mW/cm²),Pout (mW)\n1,0.5\n2,1\n", {}, ["states no unit"]),
         ("in_w,out_w\n1,0.5\n", {}, ["two or more inputs"]),
         ("", {}, ["no rows"]),
     ],
