@@ -12,8 +12,13 @@ def main() -> None:
     os.environ.update(ONE_THREAD)
 
     from ray_sim.cli import execute
+    from ray_sim.execution import signals
 
-    sys.exit(execute())
+    status = execute()
+    if signals.received():
+        # All is stored and flushed, and Ray's exit hooks would wait for processes that are gone.
+        os._exit(status)
+    sys.exit(status)
 
 
 if __name__ == "__main__":

@@ -61,14 +61,9 @@ class Run:
             )
         revisions = {scheme.name: scheme.revision for scheme in study.schemes}
         self._asked = extension.manifest_of(study, [describe_run(command, solver_revisions=revisions)])
-        self._manifest_to_write()
+        self._manifest_to_extend()
         names = [scheme.name for scheme in study.schemes]
-        self._precision = study.stop and Precision(
-            names,
-            cap=study.realizations,
-            ci_half_width=study.stop.ci_half_width,
-            baseline=study.stop.baseline,
-        )
+        self._precision = Precision(names, cap=study.realizations, **dict(study.stop)) if study.stop else None
         grid = Grid(study.points(), names, study.realizations)
         self.ledger = Ledger(grid, self._precision, retry_failed=options.retry_failed)
         self.written = 0
@@ -92,20 +87,24 @@ class Run:
             seconds=time.monotonic() - began,
         )
 
-    def _manifest_to_write(self) -> Manifest:
+    def _manifest_to_extend(self) -> Manifest | None:
         old = self.folder.manifest_for_run()
         # Without rows there is nothing to alter, so a first attempt that came to nothing binds no one.
-        if old is None or (not self.folder.parts() and extension.differences(old, self._asked)):
-            return self._asked
+        if old is None or not self.folder.parts():
+            return None
         extension.check_extends(self.folder.location, old, self._asked)
-        return extension.merge(old, self._asked)
+        return old
 
     def _prepare(self) -> Plan:
         """Every refusal comes before the first change to the folder."""
-        study, ledger = self._study, self.ledger
-        manifest = self._manifest_to_write()  # Again, now that no other run can write.
-        if manifest is not self._asked:
+        study, ledger, manifest = self._study, self.ledger, self._asked
+        if old := self._manifest_to_extend():  # Again, now that no other run can write.
             ledger.read(self.folder)
+            manifest = extension.merge(
+                old if ledger.damaged else extension.trim(old, ledger.extent), manifest
+            )
+        else:
+            self.folder = ResultFolder(self.folder.location)  # It may have known other columns.
         plan = Plan(
             points=len(ledger.grid.points),
             schemes=len(study.schemes),
@@ -116,17 +115,15 @@ class Run:
         )
         if not self._options.mix_revisions:
             extension.check_revisions(
-                self.folder.location, study, ledger.revisions, plan.unfinished_schemes()
+                self.folder.location, study, ledger.extent.revisions, plan.unfinished_schemes()
             )
-        if manifest is self._asked:
-            self.folder = ResultFolder(self.folder.location)  # It may have known other columns.
         self.folder.write_manifest(manifest, tomli_w.dumps(manifest.study))
         self.folder.remove_leftovers()
         for part in ledger.damaged:
             moved = self.folder.set_aside(part.name)
             say(f"{self.folder.files.describe(part.name)} is damaged: {part.reason}. Moved it to {moved}.")
         if self._options.retry_failed:
-            dropped = self.folder.drop_failed_rows(ledger.is_retried)
+            dropped = self.folder.drop_failed_rows(ledger.in_grid)
             self._say(f"Retrying {counted(dropped, 'failed row')}.")
         return plan
 

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from analysis.store import Manifest
 from ray_sim.errors import InputError
+from ray_sim.folder.ledger import Extent
 from ray_sim.messages import bullets
 from ray_sim.study import Study
+from ray_sim.study.sweep import setting_key
 
 
 def manifest_of(study: Study, runs: list[dict[str, Any]]) -> Manifest:
@@ -26,17 +29,16 @@ def manifest_of(study: Study, runs: list[dict[str, Any]]) -> Manifest:
 def differences(old: Manifest, new: Manifest) -> list[str]:
     """Every change that would alter the folder's rows or columns, in words."""
     before, after = _deciding_keys(old, new), _deciding_keys(new, old)
-    if old.sweep_types.keys() != new.sweep_types.keys():
-        # A swept key has no base value, so it would be listed twice.
-        for key in {*old.sweep_types, *new.sweep_types}:
-            for keys in (before, after):
-                keys.pop(key, None)
-                keys.pop(f"system.{key}", None)
-    return [
+    # A swept key has no base value, and the keys of a harvester model come and go with a sweep over models.
+    ignored = {setting_key(key) for key in (*old.sweep_types, *new.sweep_types)}
+    if "harvester.model" in ignored:
+        ignored |= {key for key in before.keys() ^ after.keys() if key.startswith("harvester.")}
+    changed = [
         f"{key}: {_show(before, key)} in the folder, {_show(after, key)} now"
         for key in {**before, **after}
-        if _plain(before.get(key)) != _plain(after.get(key))
+        if key not in ignored and _plain(before.get(key)) != _plain(after.get(key))
     ]
+    return [*changed, *_changed_sweeps(old, new)]
 
 
 def check_extends(location: str, old: Manifest, new: Manifest) -> None:
@@ -66,18 +68,44 @@ def check_revisions(
         )
 
 
+def trim(old: Manifest, extent: Extent) -> Manifest:
+    """Without what an earlier run asked for but never reached, which would count as missing for ever."""
+    sweep = {
+        key: {
+            cell: value
+            for cell, value in _written_values(old, key).items()
+            # Each model stays, because [harvester] keeps its keys.
+            if cell in extent.values[key] or key == "harvester.model"
+        }
+        for key in old.sweep_values
+    }
+    study = old.study | {
+        "realizations": extent.realizations,
+        "sweep": {key: list(values.values()) for key, values in sweep.items()},
+        "schemes": [scheme for scheme in old.study["schemes"] if scheme["name"] in extent.revisions],
+    }
+    schemes = {name: keys for name, keys in old.identity["schemes"].items() if name in extent.revisions}
+    return replace(
+        old,
+        study=study,
+        identity=old.identity | {"schemes": schemes},
+        sweep_values={key: list(values) for key, values in sweep.items()},
+    )
+
+
 def merge(old: Manifest, new: Manifest) -> Manifest:
     """The new study, widened by the realizations, sweep values and schemes that only the old one has."""
-    study = dict(new.study)
+    study = {**new.study, "harvester": {**old.study["harvester"], **new.study["harvester"]}}
     study["realizations"] = max(old.study["realizations"], new.study["realizations"])
     schemes = [{scheme["name"]: scheme for scheme in manifest.study["schemes"]} for manifest in (old, new)]
     study["schemes"] = list(_union(*schemes).values())
-    sweep = {key: _union(written_values(old, key), written_values(new, key)) for key in new.sweep_values}
+    sweep = {key: _union(_written_values(old, key), _written_values(new, key)) for key in new.sweep_values}
     if sweep:
         study["sweep"] = {key: list(values.values()) for key, values in sweep.items()}
     return Manifest(
         study=study,
-        identity={**old.identity, "schemes": {**old.identity["schemes"], **new.identity["schemes"]}},
+        identity=old.identity
+        | {part: old.identity[part] | new.identity[part] for part in ("settings", "schemes")},
         sweep_types=old.sweep_types,
         sweep_values={key: list(values) for key, values in sweep.items()},
         save_solutions=old.save_solutions,
@@ -87,9 +115,21 @@ def merge(old: Manifest, new: Manifest) -> Manifest:
     )
 
 
-def written_values(manifest: Manifest, key: str) -> dict[Any, Any]:
+def _written_values(manifest: Manifest, key: str) -> dict[Any, Any]:
     """A swept key's values: as rows hold them, and as a study file writes them."""
     return dict(zip(manifest.sweep_values[key], manifest.study["sweep"][key], strict=True))
+
+
+def _changed_sweeps(old: Manifest, new: Manifest) -> Iterator[str]:
+    for key in old.sweep_types.keys() & new.sweep_types.keys():
+        if old.sweep_types[key] is not new.sweep_types[key]:
+            yield f"sweep.{key}: its column cannot hold both single numbers and lists"
+        elif key.endswith(".file"):
+            # The rows name a swept file by its content.
+            cells = {path: cell for cell, path in _written_values(old, key).items()}
+            for cell, path in _written_values(new, key).items():
+                if cells.get(path, cell) != cell:
+                    yield f"sweep.{key}: the content of {path} has changed"
 
 
 def _union(old: dict[Any, Any], new: dict[Any, Any]) -> dict[Any, Any]:

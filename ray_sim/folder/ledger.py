@@ -52,6 +52,25 @@ class Failure:
     error: str
 
 
+class Extent:
+    """What occurs in any of a folder's rows, whether the study at hand asks for them or not."""
+
+    def __init__(self) -> None:
+        self.realizations = 0
+        self.values: dict[str, set[Any]] = defaultdict(set)
+        """Per swept key."""
+        self.revisions: dict[str, set[str]] = defaultdict(set)
+        """Per scheme."""
+
+    def add(self, rows: pa.Table, swept: Sequence[str]) -> None:
+        self.realizations = max(self.realizations, pc.max(rows["realization"]).as_py() + 1)
+        for key in swept:
+            self.values[key].update(rows[key].unique().to_pylist())
+        for revision in rows["solver_revision"].unique():
+            for scheme in rows["scheme"].filter(pc.equal(rows["solver_revision"], revision)).unique():
+                self.revisions[scheme.as_py()].add(revision.as_py())
+
+
 class Ledger:
     """With `retry_failed`, a failed row counts as missing."""
 
@@ -61,8 +80,7 @@ class Ledger:
         self.failed: Counter[tuple[int, int]] = Counter()
         self.first_failures: dict[int, Failure] = {}
         """One example per scheme."""
-        self.revisions: dict[str, set[str]] = defaultdict(set)
-        """Per scheme, over all its rows, in the grid or not."""
+        self.extent = Extent()
         self.damaged: list[DamagedPart] = []
 
     def read(self, folder: ResultFolder) -> None:
@@ -77,10 +95,10 @@ class Ledger:
     def rows(self) -> int:
         return sum(map(len, self._stored.values()))
 
-    def is_retried(self, failed: pa.Table) -> list[bool]:
-        """Which failed rows the grid has. The others stay in the folder, as no run is to replace them."""
-        inside = np.zeros(failed.num_rows, dtype=bool)
-        for _, _, positions in self.grid.cells(failed):
+    def in_grid(self, rows: pa.Table) -> list[bool]:
+        """A failed row outside the grid is not retried, and so has to stay in the folder."""
+        inside = np.zeros(rows.num_rows, dtype=bool)
+        for _, _, positions in self.grid.cells(rows):
             inside[positions] = True
         return inside.tolist()
 
@@ -106,12 +124,13 @@ class Ledger:
     def _enter(self, rows: pa.Table) -> None:
         if rows["error"].null_count < rows.num_rows:
             if self._retry_failed:
-                rows = rows.filter(rows["error"].is_null())
+                retried = rows["error"].is_valid().to_numpy() & np.array(self.in_grid(rows))
+                rows = rows.filter(~retried)
             else:
                 self.note_failures(rows)
-        for revision in rows["solver_revision"].unique():
-            for scheme in rows["scheme"].filter(pc.equal(rows["solver_revision"], revision)).unique():
-                self.revisions[scheme.as_py()].add(revision.as_py())
+        if not rows.num_rows:
+            return
+        self.extent.add(rows, self.grid.keys)
         all_realizations, throughputs = rows["realization"].to_numpy(), rows["throughput_bits"].to_numpy()
         for point, scheme, positions in self.grid.cells(rows):
             realizations = all_realizations[positions]

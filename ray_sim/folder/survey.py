@@ -52,7 +52,7 @@ class Survey:
             lines.append(self._describe_points())
         if failed:
             lines.append(ledger.describe_failures())
-        if mixed := [name for name, revisions in ledger.revisions.items() if len(revisions) > 1]:
+        if mixed := [name for name, revisions in ledger.extent.revisions.items() if len(revisions) > 1]:
             lines.append(f"Rows of more than one solver revision are in: {', '.join(mixed)}.")
         if ledger.damaged:
             lines.append(f"{counted(len(ledger.damaged), 'damaged part')}, whose rows count as missing:")

@@ -53,7 +53,9 @@ class RayPool:
         self._read_channels, self._schema, self._say = read_channels, schema, say
         self._workers, self._deadline_s = workers, deadline_s
         # Failures are ours to handle: a restart by Ray would run the same fatal shard again.
-        self._actor_class: Any = ray.remote(num_cpus=1, max_restarts=0, enable_task_events=False)(Solver)
+        self._actor_class: Any = ray.remote(Solver).options(
+            num_cpus=1, max_restarts=0, enable_task_events=False
+        )
         folders = [str(Path.cwd()), str(Path(sys.argv[0] if sys.argv else "").absolute().parent)]
         self._load_arguments = (ray.put(cloudpickle.dumps(make_worker)), folders, release())
         self._calls: dict[ray.ObjectRef, _Call] = {}

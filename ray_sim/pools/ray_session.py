@@ -26,8 +26,6 @@ _ANY_SESSION = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled://",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    # Ray would otherwise answer SIGTERM by aborting, before finished rows are written.
-    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
 }
 
 
@@ -64,8 +62,6 @@ def joined(address: str) -> Iterator[None]:
             socket.create_connection(_host_and_port(address), CONNECT_TIMEOUT_S).close()
         except OSError as error:
             raise RunError(f"Cannot reach a Ray cluster at {address}: {error.strerror or error}.") from error
-    import ray
-
     try:
         try:
             _init({}, address=address)
@@ -74,7 +70,7 @@ def joined(address: str) -> Iterator[None]:
         yield
     finally:
         with signals.held():
-            ray.shutdown()
+            _disconnect()
 
 
 @contextmanager
@@ -90,7 +86,9 @@ def embedded(cores: int) -> Iterator[None]:
         # Passing 127.0.0.1 is not enough: Ray would replace it with the address of a route to the internet.
         stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
         # Even when switched off, the dashboard asks cloud metadata addresses which cloud it is on.
-        stack.enter_context(patch.object(node.Node, "start_api_server", lambda *_, **__: None))
+        # The autoscaler and the log forwarder have nothing to do here, and each costs a second to start.
+        for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
+            stack.enter_context(patch.object(node.Node, starter, lambda *_, **__: None))
         stack.callback(_stop, scratch)
         try:
             _init(
@@ -115,14 +113,22 @@ def _init(environment: dict[str, str], **options: Any) -> None:
     with (
         patch.dict(os.environ, {**_ANY_SESSION, **environment}),
         patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+        # Ray has two handlers for SIGTERM, and either would end the driver before its rows are written.
+        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
         patch.object(utils, "set_sigterm_handler", lambda handler: None),
     ):
         ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
 
 
-def _stop(scratch: str) -> None:
+def _disconnect() -> None:
     import ray
 
+    # It takes seconds if the signal has reached Ray too, and an interrupted command exits at once anyway.
+    if not signals.received():
+        ray.shutdown()
+
+
+def _stop(scratch: str) -> None:
     with signals.held():
         # Found by their folder, since an interrupted start leaves processes that Ray has no record of.
         ours = []
@@ -130,7 +136,7 @@ def _stop(scratch: str) -> None:
             with suppress(psutil.Error):
                 if any(scratch in argument for argument in child.cmdline()):
                     ours += [child, *child.children(recursive=True)]
-        ray.shutdown()
+        _disconnect()
         for process in ours:
             with suppress(psutil.Error):
                 process.kill()
