@@ -16,6 +16,8 @@ MINIMUM_REALIZATIONS = 50
 # There is a limit, because one outlier among n draws has a squared skewness near n, and would never let go.
 _DRAWS_PER_SQUARED_SKEWNESS = 50
 _MOST_DRAWS_FOR_SKEWNESS = 200
+# Until then, only an interval so far inside the target that no skewness matters ends a point.
+_MARGIN_UNTIL_SETTLED = 3
 
 
 def checkpoints(cap: int) -> Iterator[int]:
@@ -53,7 +55,7 @@ def _judged(throughputs: Mapping[str, Reals], baseline: str | None) -> Iterator[
 
 
 def _cautious_half_width(values: Reals) -> float:
-    """The half-width if the variance were two standard errors higher; infinite while the draws are too few.
+    """The half-width if the variance were two standard errors higher, and more for few, skewed draws.
 
     A run that has seen too few of the rare bad draws has both a wrong mean and a small variance, so it is
     the first to pass a plain test. With a fifth of the draws in outage, plain stopping covers only 91%.
@@ -68,6 +70,6 @@ def _cautious_half_width(values: Reals) -> float:
     scores = deviations / spread
     squares = scores * scores
     skewness, kurtosis = float((squares * scores).mean()), float((squares * squares).mean())
-    if values.size < min(_DRAWS_PER_SQUARED_SKEWNESS * skewness**2, _MOST_DRAWS_FOR_SKEWNESS):
-        return math.inf
-    return half_width(values) * math.sqrt(1 + 2 * math.sqrt(max(kurtosis - 1, 0) / values.size))
+    width = half_width(values) * math.sqrt(1 + 2 * math.sqrt(max(kurtosis - 1, 0) / values.size))
+    settled = values.size >= min(_DRAWS_PER_SQUARED_SKEWNESS * skewness**2, _MOST_DRAWS_FOR_SKEWNESS)
+    return width if settled else _MARGIN_UNTIL_SETTLED * width

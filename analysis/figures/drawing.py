@@ -49,7 +49,7 @@ def legend_entries(chart: Chart) -> list[tuple[Line2D, str]]:
     """A sample line and a name for each curve. An interval plot names its schemes on its axis."""
     entries = []
     if chart.x is not None:
-        joined = not _has_text(chart.values_of(chart.x[0]))
+        joined = not _side_by_side(chart.x[0], chart.values_of(chart.x[0]))
         entries = [
             (Line2D([], [], **_look(chart.styles[scheme], joined=joined)), name)
             for scheme, name in chart.names.items()
@@ -75,7 +75,8 @@ def wrap(text: str, width: int) -> str:
 
 def _draw_curves(axes: Axes, chart: Chart, rows: list[Row], key: str) -> None:
     values = chart.values_of(key)
-    categorical = any(is_category(key, value) for value in values)
+    joined = not _side_by_side(key, values)
+    categorical = not joined or any(is_category(key, value) for value in values)
     place = {value: index if categorical else value for index, value in enumerate(values)}
     names = chart.names
     for index, (scheme, name) in enumerate(names.items()):
@@ -85,8 +86,6 @@ def _draw_curves(axes: Axes, chart: Chart, rows: list[Row], key: str) -> None:
         style = chart.styles[scheme]
         x = np.array([place[row[key]] for row in own], dtype=float)
         y, low, high = (_column(own, column) for column in ("value", "ci_low", "ci_high"))
-        # A line between two texts would suggest values in between, so the schemes stand side by side.
-        joined = not _has_text(values)
         if not joined:
             x += (index - (len(names) - 1) / 2) * min(0.12, 0.7 / len(names))
         spacing = -(-len(own) // _MOST_MARKERS)
@@ -116,7 +115,7 @@ def _mark_categories(axes: Axes, key: str, values: list[Any]) -> None:
     else:
         texts = [wrap(text, _CHARACTERS_ACROSS // 2) for text in texts]
         axes.set_xticks(range(len(values)), texts, rotation=35, ha="right", rotation_mode="anchor", **LITERAL)
-    margin = 0.5 if _has_text(values) else 0.3
+    margin = 0.5 if _side_by_side(key, values) else 0.3
     axes.set_xlim(-margin, len(values) - 1 + margin)
 
 
@@ -194,8 +193,9 @@ def _look(style: Style, *, joined: bool = True) -> dict[str, Any]:
     }
 
 
-def _has_text(values: Sequence[Any]) -> bool:
-    return any(isinstance(value, str) for value in values)
+def _side_by_side(key: str, values: Sequence[Any]) -> bool:
+    """A line between two texts or two devices would suggest values in between, so schemes stand in a row."""
+    return any(isinstance(value, str) for value in values) or (key == "device" and len(values) <= _MOST_TICKS)
 
 
 def _column(rows: Sequence[Row], name: str) -> Reals:

@@ -100,7 +100,8 @@ def build_figure(chart: Chart) -> Figure:
 
     panels: list[Axes] = []
     for index, point in enumerate(points):
-        axes = figure.add_subplot(rows, columns, index + 1, sharey=panels[0] if panels else None)
+        first = panels[0] if panels else None
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
         panels.append(axes)
         draw_panel(axes, chart, chart.rows_at(point))
         letter = f"({string.ascii_lowercase[index]}) " if point else ""

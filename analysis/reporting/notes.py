@@ -2,6 +2,7 @@
 
 from analysis.figures.labels import value_text
 from analysis.reduction.design import Point
+from analysis.reduction.metrics import TRACE
 from analysis.reduction.samples import Samples
 from analysis.reduction.series import Counts
 
@@ -29,6 +30,11 @@ def notes_on(samples: Samples) -> list[str]:
             notes.append(
                 f'"{scheme}" has rows from several solver revisions: {", ".join(sorted(revisions))}.'
             )
+
+    if design.has_column(TRACE):
+        traced = {cell[0] for cell in samples.cells() if samples.moments(cell, TRACE).count}
+        if untraced := [f'"{scheme}"' for scheme in design.schemes if scheme not in traced]:
+            notes.append(f"No traces are stored for {', '.join(untraced)}.")
 
     capped = [point for point in samples.points if samples.stops.get(point) == "cap"]
     if capped:

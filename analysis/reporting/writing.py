@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from analysis.errors import StoreError
 from analysis.figures.layout import render
 from analysis.reduction.design import Design, Location
 from analysis.reduction.metrics import choose_metric
@@ -49,8 +50,11 @@ def write_report(design: Design, *, out: Location | None, baseline: str | None, 
     # They are not deleted: someone may be using them, or they may not be ours at all.
     if stale := [name for name in target.names() if name in _OUR_FILES and name not in contents]:
         notes.append(f"Not part of this report, and perhaps out of date: {', '.join(stale)}.")
-    for name, data in contents.items():
-        target.write(name, data)
+    try:
+        for name, data in contents.items():
+            target.write(name, data)
+    except StoreError as error:
+        raise StoreError(f"{error} `wpcn-sim report --out DIR` writes the report elsewhere.") from error
     text = "\n\n".join(_print_table(design, part) for part in parts if part.leading)
     return Report(text, list(map(printable, notes)), list(map(target.describe, contents)))
 

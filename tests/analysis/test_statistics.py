@@ -82,8 +82,9 @@ def test_every_scheme_has_to_be_precise():
 def test_one_outlier_delays_a_stop_but_not_for_ever():
     values = np.zeros(CAP)
     assert stopping_count({"a": values}, ci_half_width=0.1) == MINIMUM_REALIZATIONS
-    values[3] = 0.01
-    assert stopping_count({"a": values}, ci_half_width=0.1) == 220
+    values[3] = 1
+    assert stopping_count({"a": values}, ci_half_width=0.03) == 220
+    assert stopping_count({"a": values}, ci_half_width=0.3) == MINIMUM_REALIZATIONS
 
 
 def test_failed_rows_are_left_out_unless_little_else_remains():

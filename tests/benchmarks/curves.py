@@ -1,7 +1,8 @@
 """Time and memory of `analysis.curves` on ten million rows, against DuckDB's GROUP BY on the same files.
 
 Run: python -m tests.benchmarks.curves [--rows N] [--part-rows N]
-Each contestant runs in a process of its own, in turns, with warm files and its imports done.
+Each contestant runs in a process of its own, in turns, on warm files, and its best time counts. The whole
+report, with its imports and figures, runs once for comparison.
 """
 
 import argparse
@@ -76,11 +77,10 @@ def contestant(name, path):
 
 def measure(name, path):
     reduce = contestant(name, path)
-    answer = reduce()
     wall, processor = [], []
-    for _ in range(1 if name == "report" else 3):
+    for _ in range(1 if name == "report" else 4):
         began = time.perf_counter(), time.process_time()
-        reduce()
+        answer = reduce()
         wall.append(time.perf_counter() - began[0])
         processor.append(time.process_time() - began[1])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
