@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Flags, Integers
+from solvers.arrays import Integers
 from solvers.compilation import inner, kernel
-from solvers.joint.model import Layout, Model, Singles
+from solvers.joint.model import BEAMS, PHASES, Choices, Layout, Model, Singles
 from solvers.joint.simd import LANES, Lanes, lanes_of, log, maximum, splat
 from solvers.joint.workspace import Survey, carve_survey
 from solvers.streams import branch, chance
@@ -66,7 +66,9 @@ def _cross(
 
 
 @inner
-def _choose_slots(layout: Layout, child: int, key: np.uint64, state: Singles, chosen: Flags) -> None:
+def _choose_slots(
+    layout: Layout, child: int, keeps_phases: bool, key: np.uint64, state: Singles, chosen: Choices
+) -> None:
     """Mark a few slots for reseeding, the long ones more often, and give each enough time to matter."""
     slots, longest = len(chosen), 0.0
     for slot in range(slots):
@@ -77,10 +79,11 @@ def _choose_slots(layout: Layout, child: int, key: np.uint64, state: Singles, ch
         root_time = abs(state[layout.slot_start[slot], child])
         if (
             wanted
-            and not chosen[slot, child]
+            and not chosen[slot, child] & BEAMS
             and 2 * chance(branch(key, attempt), 1) < 1 + root_time / longest
         ):
-            chosen[slot, child] = chosen[layout.phase_owner[slot], child] = True
+            chosen[slot, child] |= BEAMS
+            chosen[layout.phase_owner[slot], child] |= 0 if keeps_phases else PHASES
             wanted -= 1
             if layout.free_times:
                 state[layout.slot_start[slot], child] = max(
@@ -95,13 +98,14 @@ def breed(
     survey_start: int,
     ranking: Integers,
     crossed: int,
+    steady: int,
     key: int,
     state: Singles,
-    chosen: Flags,
+    chosen: Choices,
 ) -> None:
     """Fill `state` from `old`: the kept lanes, `crossed` children, and then copies of the best to reseed.
 
-    `chosen`, of shape (slots, LANES), gets the slots to reseed.
+    `chosen`, of shape (slots, LANES), gets the slots to reseed; in the last `steady` lanes, their beams only.
     """
     survey, _ = carve_survey(lanes_of(old), survey_start, model, len(chosen))
     for child in range(LANES):
@@ -112,4 +116,4 @@ def breed(
         if is_crossed:
             _cross(model.layout, survey, old, parent, child, child < KEPT + _PARENTS, child_key, state)
         elif child >= KEPT:
-            _choose_slots(model.layout, child, child_key, state, chosen)
+            _choose_slots(model.layout, child, child >= LANES - steady, child_key, state, chosen)

@@ -5,7 +5,7 @@ import numpy as np
 from solvers.arrays import Integers
 from solvers.joint.breeding import KEPT
 from solvers.joint.population import Population
-from solvers.joint.search import Budget, can_cross
+from solvers.joint.search import Budget, can_cross, everything
 from solvers.joint.simd import LANES
 
 _REACHES = (0.3, 0.55, 0.75, 0.9, 1.001)
@@ -31,7 +31,7 @@ def discretize(population: Population, bits: int, budget: Budget) -> None:
         population.points[rows] += spacing * turns
         _round_in_stages(population, rows, spacing)
         if can_cross(population):
-            population.breed(LANES - KEPT)
+            population.breed(crossed=LANES - KEPT)
         population.climb(budget.round_steps)
     if is_small:
         _try_single_changes(population, rows, spacing, budget)
@@ -41,7 +41,7 @@ def discretize(population: Population, bits: int, budget: Budget) -> None:
 def _start_afresh(population: Population, rows: Integers, budget: Budget) -> None:
     """Another continuous optimum may round better than the best one does."""
     is_fresh = np.arange(LANES) >= LANES - _FRESH_LANES
-    population.reseed(np.tile(is_fresh, (population.slots, 1)), np.ones(len(population.prices)))
+    population.reseed(everything(population.slots) * is_fresh, np.ones(len(population.prices)))
     if population.layout.free_times:
         population.points[population.time_rows[: population.slots], -_FRESH_LANES:] = 1
     population.freedoms[rows] = is_fresh

@@ -21,7 +21,10 @@ from solvers.arrays import Flags, Integers, Reals
 
 Singles = NDArray[np.float32]
 SingleComplexes = NDArray[np.complex64]
+Choices = NDArray[np.uint8]
+"""(slots, LANES): what to draw afresh, as a sum of `BEAMS` and `PHASES`."""
 
+BEAMS, PHASES = 1, 2
 LINEAR, LOGISTIC, MEASURED = range(3)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Complexes, Reals
 from solvers.compilation import inner, kernel
-from solvers.joint.model import Goal, Layout, Singles
+from solvers.joint.model import BEAMS, PHASES, Goal, Layout, Singles
 from solvers.joint.population import Population
 from solvers.joint.simd import LANES
 from solvers.joint.times import best_times, depth, device_power, throughputs, water_level
@@ -55,8 +55,8 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
     problem, fixed_tau_s = setup.problem, setup.restrictions.fixed_tau_s
     if population.slots < 2 * devices:
         # Sub-slots that the search left out are aimed all the same, in case the times find a use for them.
-        idle = np.zeros((2 * devices, LANES), bool)
-        idle[population.slots :, lane] = True
+        idle = np.zeros((2 * devices, LANES), np.uint8)
+        idle[population.slots :, lane] = BEAMS + PHASES
         population.reseed(idle, population.appeal(lane) ** 4)
     layout = population.layout
     phases, start = np.empty((2 * devices, layout.elements)), np.empty(2 * devices)

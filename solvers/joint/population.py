@@ -4,16 +4,14 @@ import threading
 
 import numpy as np
 
-from solvers.arrays import Flags, Integers, Reals
+from solvers.arrays import Integers, Reals
 from solvers.joint.ascent import GAIN, VALUE, climb
 from solvers.joint.breeding import breed
 from solvers.joint.goals import FAIR, FLOOR
-from solvers.joint.model import Goal, Singles
+from solvers.joint.model import Choices, Goal, Singles
 from solvers.joint.preparation import Setup, slot_order
 from solvers.joint.simd import LANES
 from solvers.joint.starts import reseed
-
-IDLE_ROOT_TIME = 3e-3
 
 _STEPS_PER_MULTIPLIER = 8
 _LEAST_MULTIPLIER = 1e-4
@@ -119,22 +117,23 @@ class Population:
     def _key(self) -> int:
         return self.rng.bit_generator.random_raw() >> 1
 
-    def breed(self, crossed: int) -> Flags:
-        """Make the next generation, best lane first. Returns the (slot, lane) pairs to reseed."""
-        chosen, ranking = np.zeros((self.slots, LANES), bool), (-self.values).argsort(kind="stable")
+    def breed(self, *, crossed: int, steady: int = 0) -> Choices:
+        """Make the next generation, best lane first. Returns what is due for reseeding."""
+        chosen, ranking = np.zeros((self.slots, LANES), np.uint8), (-self.values).argsort(kind="stable")
         breed(
             self.setup.model,
             self.state.copy(),
             self._survey_start,
             ranking,
             crossed,
+            steady,
             self._key(),
             self.state,
             chosen,
         )
         return chosen
 
-    def reseed(self, chosen: Flags, appeal: Reals) -> None:
+    def reseed(self, chosen: Choices, appeal: Reals) -> None:
         setup, blend = self.setup, np.empty((3, len(self.time_rows), LANES), np.float32)
         reseed(setup.model, setup.charging, setup.sending, appeal, chosen, self._key(), self.points, blend)
 

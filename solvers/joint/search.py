@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.joint.breeding import KEPT
-from solvers.joint.model import Goal
-from solvers.joint.population import IDLE_ROOT_TIME, Population
+from solvers.joint.model import BEAMS, PHASES, Choices, Goal
+from solvers.joint.population import Population
 from solvers.joint.preparation import Setup
 from solvers.joint.simd import LANES
 
@@ -33,11 +33,20 @@ EFFORTS = {
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
 
-CROSSED = 9
+_CROSSED = 9
 """Children per generation that mix their parents' slots. The other new lanes are reseeded."""
+
+_STRONG_LEAK = 100.0
+"""An amplitude over the noise's: self-interference 40 dB above it."""
+
+_IDLE_ROOT_TIME = 3e-3
 
 _WORTHWHILE_APPEAL = 0.6
 """Below this a downlink sub-slot cannot earn its time, even by charging several devices at once."""
+
+
+def everything(slots: int) -> Choices:
+    return np.full((slots, LANES), BEAMS + PHASES, np.uint8)
 
 
 def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
@@ -52,7 +61,7 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
     merit = (
         goal.weights * setup.aimed_harvests * setup.sending.gains if goal.is_plain_sum else np.ones(devices)
     )
-    population.reseed(np.ones((population.slots, LANES), bool), (merit / (merit.max() or 1.0)) ** 2 + 1e-3)
+    population.reseed(everything(population.slots), (merit / (merit.max() or 1.0)) ** 2 + 1e-3)
     rows = population.time_rows[: population.slots]
     if layout.free_times:
         population.points[rows] = 0.75 + 0.75 * rng.random((len(rows), LANES))
@@ -64,10 +73,17 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
 
 
 def search(population: Population, budget: Budget) -> None:
+    if population.layout.transmits[0] and population.setup.model.uplink.leak[0] > _STRONG_LEAK:
+        # Each uplink slot then has optima far apart, and there are that many more mixtures to try.
+        budget = budget._replace(rounds=4 * budget.rounds, round_steps=4 * budget.round_steps // 3)
     if budget.first_steps:
         population.climb(budget.first_steps)
     for _ in range(budget.rounds):
-        next_generation(population)
+        chosen = _breed(population)
+        appeal = population.appeal(0)
+        if population.layout.free_times:
+            chosen = _adjust_downlink_slots(population, chosen, appeal.max() >= _WORTHWHILE_APPEAL)
+        population.reseed(chosen, appeal)
         population.climb(budget.round_steps)
     population.climb(budget.last_steps, budget.tolerance)
 
@@ -78,19 +94,28 @@ def can_cross(population: Population) -> bool:
     return bool(population.layout.phase_owner[last_uplink] == last_uplink)
 
 
-def next_generation(population: Population) -> None:
-    """Breed and reseed. Keep one downlink sub-slot to spare while another might pay, and none otherwise."""
-    chosen = population.breed(CROSSED if can_cross(population) else 0)
-    appeal, devices = population.appeal(0), len(population.prices)
+def _breed(population: Population) -> Choices:
+    if can_cross(population):
+        return population.breed(crossed=_CROSSED, steady=1)
+    # Without crossing, the lanes would all settle round one point, so some start over.
+    chosen, fresh = population.breed(crossed=0, steady=5), slice(KEPT, KEPT + 5)
+    chosen[:, fresh] = BEAMS + PHASES
     if population.layout.free_times:
-        root_times = np.abs(population.points[population.time_rows[: population.slots], 0]).tolist()
-        in_use = [root_time > 0.03 * max(root_times) for root_time in root_times[devices:]]
-        if appeal.max() < _WORTHWHILE_APPEAL:
-            if not any(in_use):
-                population.slots, chosen = devices, chosen[:devices]
-        elif all(in_use) and len(in_use) < devices:
-            new_row = population.points[population.time_rows[population.slots]]
-            new_row[:], new_row[KEPT + CROSSED :: 2] = IDLE_ROOT_TIME, 0.5 * max(root_times)
-            chosen = np.vstack([chosen, np.ones((1, LANES), bool)])
-            population.slots += 1
-    population.reseed(chosen, appeal)
+        population.points[population.time_rows[: population.slots], fresh] = 1
+    return chosen
+
+
+def _adjust_downlink_slots(population: Population, chosen: Choices, might_pay: bool) -> Choices:
+    """Keep one downlink sub-slot to spare while another might pay, and none otherwise."""
+    devices = len(population.prices)
+    root_times = np.abs(population.points[population.time_rows[: population.slots], 0]).tolist()
+    in_use = [root_time > 0.03 * max(root_times) for root_time in root_times[devices:]]
+    if not (might_pay or any(in_use)):
+        population.slots = devices
+        return chosen[:devices]
+    if might_pay and all(in_use) and len(in_use) < devices:
+        new_row = population.points[population.time_rows[population.slots]]
+        new_row[:], new_row[KEPT + _CROSSED :: 2] = _IDLE_ROOT_TIME, 0.5 * max(root_times)
+        population.slots += 1
+        return np.vstack([chosen, everything(1)])
+    return chosen

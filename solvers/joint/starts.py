@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from solvers.arrays import Complexes, Flags, Reals
+from solvers.arrays import Complexes, Reals
 from solvers.compilation import inner, kernel
 from solvers.joint.aiming import Aims
-from solvers.joint.model import Model, Singles
+from solvers.joint.model import BEAMS, PHASES, Choices, Model, Singles
 from solvers.joint.simd import LANES, Grid, cis, compose, lanes_of, multiply_add, rough_angle, select, splat
 from solvers.joint.workspace import phase_variables
 from solvers.streams import branch, chance
@@ -80,15 +80,15 @@ def reseed(
     charging: Aims,
     sending: Aims,
     appeal: Reals,
-    chosen: Flags,
+    chosen: Choices,
     key: int,
     points: Singles,
     blend: Singles,
 ) -> None:
-    """Draw the (slot, lane) pairs in `chosen` afresh, but for their times.
+    """Draw the chosen beams and phases afresh.
 
     A slot's new phases blend the aim at one device's harvester, drawn by its `appeal`, with the aim at the
-    slot's sender. Slots that share phases share one blend, which counts only if their owner is chosen.
+    slot's sender. Slots that share phases share one blend, which counts only if their owner has `PHASES`.
     `blend` is scratch memory of shape (3, 2K, LANES).
     """
     layout, devices = model.layout, len(appeal)
@@ -98,13 +98,13 @@ def reseed(
         blend.fill(0)
         for slot in range(owner, len(chosen)):
             for lane in range(LANES):
-                if layout.phase_owner[slot] != owner or not chosen[slot, lane]:
+                if layout.phase_owner[slot] != owner or not chosen[slot, lane] & BEAMS:
                     continue
                 lane_key = branch(np.uint64(key), lane)
                 slot_key = branch(branch(lane_key, devices), slot)
                 target = _pick_target(appeal, slot, lane_key, branch(slot_key, 0))
                 _seed_beams(model, charging.beams, slot, lane, target, branch(slot_key, 1), points)
-                blend[_CHOSEN, 0, lane] = chosen[owner, lane]
+                blend[_CHOSEN, 0, lane] = chosen[owner, lane] & PHASES
                 if layout.transmits[slot]:
                     blend[_SHARE, devices + target, lane] = 0.3 + chance(slot_key, 2)
                     blend[_ANGLE, devices + target, lane] = _turn(chance(slot_key, 3), slot < devices)
