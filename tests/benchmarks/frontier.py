@@ -12,6 +12,7 @@ from solvers import ElementWise, Joint, Mmse
 from tests.benchmarks import general
 from tests.benchmarks.draws import bits, draw_problems, milliseconds, solve_all
 from tests.benchmarks.plain_mmse import PlainMmse
+from tests.benchmarks.tables import print_table
 
 SECONDS = np.geomspace(5e-4, 0.4, 120)
 TARGET = 0.99
@@ -44,20 +45,20 @@ def measure(problems):
 
 def print_tables(points, curves):
     plain = points["MMSE in plain CVXPY"][0]
-    print(
-        "| Algorithm | ms per solve | Times as fast as plain CVXPY | Mean share of the best known | Worst |"
+    print_table(
+        ["Algorithm", "ms per solve", "Times as fast as plain CVXPY", "Mean share of the best", "Worst"],
+        [
+            [name, f"{cost:,.2f}", f"{plain / cost:,.0f}", f"{shares.mean():.4f}", f"{shares.min():.4f}"]
+            for name, (cost, shares) in points.items()
+        ],
     )
-    print("|---|---|---|---|---|")
-    for name, (cost, shares) in points.items():
-        print(f"| {name} | {cost:,.2f} | {plain / cost:,.0f} | {shares.mean():.4f} | {shares.min():.4f} |")
-    ours, name = min((cost, name) for name, (cost, shares) in points.items() if shares.mean() >= TARGET)
-    print(
-        f"\n| General optimiser | ms until the mean share is {TARGET} | Times as long as {name} |\n|---|---|---|"
-    )
+    ours, our_name = min((cost, name) for name, (cost, shares) in points.items() if shares.mean() >= TARGET)
+    rows = []
     for name, shares in curves.items():
         reached = 1e3 * SECONDS[shares >= TARGET]
         cost, prefix = (reached[0], "") if len(reached) else (1e3 * SECONDS[-1], "over ")
-        print(f"| {name} | {prefix}{cost:.1f} | {prefix}{cost / ours:.1f} |")
+        rows.append([name, f"{prefix}{cost:.1f}", f"{prefix}{cost / ours:.1f}"])
+    print_table(["Optimiser", f"ms until the mean share is {TARGET}", f"Times as long as {our_name}"], rows)
 
 
 def draw_figure(points, curves, path):

@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers import Scheme, solve
 from tests.benchmarks.draws import bits, draw_cases, draw_problems, milliseconds, solve_all
+from tests.benchmarks.tables import print_table
 
 PATTERNS = ("dynamic", "pdbf1", "pdbf2", "static")
 SYSTEMS = {
@@ -17,6 +18,8 @@ SYSTEMS = {
     "K = 2": {"devices": 2},
     "M = 20, γ = −80 dB": {"irs_elements": 20, "si_db": -80},
     "Nr = 2, γ = −90 dB": {"hap_rx_antennas": 2, "si_db": -90},
+    "γ = −100 dB": {"si_db": -100},
+    "single antennas": {"hap_tx_antennas": 1, "hap_rx_antennas": 1, "device_antennas": 1, "si_db": -115},
     "Pmax = 20 dBm": {"p_max_dbm": 20},
 }
 
@@ -45,26 +48,28 @@ def print_extensions(draws):
             for index, case in enumerate(draw_cases(draws, csi_error_db=error_db))
         ]
     variants["two surfaces"] = solve_all(draw_problems(draws, {"irs_positions_m": [[10, 2, 2], [10, -2, 2]]}))
-    print(
-        "| Variant | Throughput over the plain solve's | Time over the plain solve's | Infeasible |\n|---|---|---|---|"
-    )
+    rows = []
     for name, results in variants.items():
         share, cost = bits(results).sum() / bits(plain).sum(), milliseconds(results) / milliseconds(plain)
-        print(
-            f"| {name} | {share:.4f} | {cost:.1f} | {sum(result.status == 'infeasible' for result in results)} |"
+        rows.append(
+            [name, f"{share:.4f}", f"{cost:.1f}", sum(result.status == "infeasible" for result in results)]
         )
+    print_table(
+        ["Variant", "Throughput over a plain solve's", "Time over a plain solve's", "Infeasible"], rows
+    )
 
 
 def print_orderings(draws):
-    print(
-        "\n| System | Least of full over half duplex | Least of a freer IRS pattern over a stricter |\n|---|---|---|"
-    )
+    rows = []
     for name, system in SYSTEMS.items():
         problems = draw_problems(draws, **system)
         chain = np.array([bits(solve_all(problems, Scheme(irs=pattern))) for pattern in PATTERNS])
         duplex = (chain[0] / bits(solve_all(problems, Scheme(duplex="half")))).min()
         pattern = min((chain[index] / chain[index + 1 :]).min() for index in range(len(PATTERNS) - 1))
-        print(f"| {name} | {duplex:.4f} | {pattern:.4f} |")
+        rows.append([name, f"{duplex:.4f}", f"{pattern:.4f}"])
+    print_table(
+        ["System", "Least of full over half duplex", "Least of a freer IRS pattern over a stricter"], rows
+    )
 
 
 def main():
