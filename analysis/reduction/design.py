@@ -43,7 +43,6 @@ class Design:
         self.schemes = self._shared_schemes()
         """Each scheme's keys, in the order of the studies."""
         self.channels_from_file = "channels.file" in self.keys or bool(self.settings.get("channels.file"))
-        self._check_swept_files()
 
     def draws(self, folder: ResultFolder) -> int:
         """Folders with the same number hold the same draws. A channel file's do not depend on the seed."""
@@ -121,21 +120,6 @@ class Design:
                     f"{differing}. Report them separately, or run them as one sweep."
                 )
         return first
-
-    def _check_swept_files(self) -> None:
-        """A swept file is known to the rows by its name alone, so a name has to mean one content."""
-        for key in (key for key in self.keys if key.endswith(".file")):
-            hashes: dict[str, str | None] = {}
-            for folder in self.folders:
-                self.fixed_values(folder)
-                manifest = folder.manifest
-                for name, path in zip(manifest.sweep_values[key], manifest.study["sweep"][key], strict=True):
-                    digest = manifest.input_hashes.get(path)
-                    if hashes.setdefault(name, digest) != digest:
-                        raise ResultsError(
-                            f"{key} = {name} had another content in {folder.location} than in the folders "
-                            "before it. Report them separately."
-                        )
 
     def _shared_schemes(self) -> dict[str, dict[str, Any]]:
         schemes: dict[str, dict[str, Any]] = {}
