@@ -193,10 +193,8 @@ def _header_rows(above: list[Row], delimiter: str, width: int) -> list[list[str]
     if len(rows) < 2:
         return rows
     upper, lower = rows[-2:]
-    is_only_units = all(len(words(cell)) <= 1 for cell in lower) and all(
-        unit_in(cell) or len(cell.strip("()[]")) <= 3 for cell in lower
-    )
-    return [upper, lower] if is_only_units or not any(map(unit_in, lower)) else [lower]
+    stands_alone = any(unit_in(cell) and len(words(cell)) > 1 for cell in lower)
+    return [lower] if stands_alone else [upper, lower]
 
 
 def _check_widths(body: list[Row], headers: list[list[str]], delimiter: str) -> None:

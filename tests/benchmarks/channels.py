@@ -43,7 +43,7 @@ def main():
         print(f"{name:34}{checking:10.0f}{preparing:12.0f}{(checking + preparing) / solving:12.1%}")
 
     print(
-        f"One solve: {solving:.0f} µs\n{'µs per realization':34}{'check':>10}{'prepare':>12}{'of a solve':>12}"
+        f"Solving: {solving:.0f} µs\n{'µs per realization':34}{'check':>10}{'prepare':>12}{'of a solve':>12}"
     )
     show("drawn", {})
     show("drawn, with estimates", {"system": {"csi_error_db": -20}})

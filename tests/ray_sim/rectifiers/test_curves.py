@@ -39,6 +39,7 @@ FORMS = {
     "instrument settings": ("Start,-20,10\nDate,today\n\n" + CLEAN, {}),
     "separator line": ("sep=;\n" + european(CLEAN), {}),
     "names then units": ("Input,Output\ndBm,µW\n" + BODY, {}),
+    "units beside a note": ("Input,Output,Notes\ndBm,µW,free text\n" + BODY, {}),
     "digitiser": ("915 MHz,\nX,Y\n" + BODY, UNITS),
     "digitiser with two curves": (
         "868,,915,\nX,Y,X,Y\n" + "".join(f"1,2,{row}\n" for row in BODY.split()),
