@@ -16,6 +16,7 @@ def main() -> None:
     run.add_argument("folder", type=Path)
     run.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     run.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
+    run.add_argument("--realizations", type=int, help="default: 100 for joint, 30 for the other parts")
     run.add_argument("--workers", type=int, help="as for `wpcn-sim run`")
     page = commands.add_parser("page", help="write DOCS/figures and the table in DOCS/paper.md")
     page.add_argument("folder", type=Path)
@@ -30,7 +31,8 @@ def main() -> None:
         for part in arguments.parts:
             for name in arguments.studies:
                 if study := part_of(name, part):
-                    run_study(study, out=arguments.folder / name / part, workers=arguments.workers)
+                    out = arguments.folder / name / part
+                    run_study(study, out=out, workers=arguments.workers, realizations=arguments.realizations)
     except (InputError, ResultsError, RunError, StoreError) as error:
         parser.exit(2 if isinstance(error, InputError | ResultsError) else 1, f"{error}\n")
 

@@ -47,4 +47,4 @@ def _cell(claim: Claim, finding: Finding) -> str:
     digits = 1 if claim.column == "iterations" else 3
     value, margin = finding.difference.value, finding.difference.high - finding.difference.value
     difference = f"{value:+z.{digits}f} ± {margin:.{digits}f}".replace("-", "−")
-    return f"{verdict}: {difference} ({finding.where})"
+    return f"{verdict}: {difference} ({finding.where}; n = {finding.pairs})"

@@ -20,7 +20,7 @@ CLAIM_POINTS: dict[str, dict[str, list[int]]] = {
     "power": {"p_max_dbm": POWERS},
     "elements": {"irs_elements": ELEMENTS},
     "devices": {"devices": DEVICES},
-    "irs-patterns": {"irs_elements": ELEMENTS},
+    "irs-patterns": {"irs_elements": [60]},
     "downlink-time": {},
 }
 STUDIES = tuple(CLAIM_POINTS)
@@ -29,6 +29,8 @@ PARTS = tuple(REALIZATIONS)
 
 # Where a study has these curves already, they are not solved a second time.
 SAME_UNDER_MMSE = {"proposed": "MMSE", "no SI": "MMSE, no SI"}
+# The rows of `devices` hold the downlink time too, under both algorithms.
+ROWS_FROM = {"downlink-time": "devices"}
 
 Rows = dict[tuple[str, tuple[float, ...]], dict[int, dict[str, Any]]]
 """By scheme and point, then by realization."""
@@ -49,7 +51,11 @@ def part_of(name: str, part: str) -> dict[str, Any] | None:
             s | {"algorithm": "mmse"} for s in schemes if SAME_UNDER_MMSE.get(s["name"]) not in present
         ]
         study["sweep"] = CLAIM_POINTS[name]
-    return study | {"schemes": schemes, "realizations": REALIZATIONS[part]} if schemes else None
+    return (
+        study | {"schemes": schemes, "realizations": REALIZATIONS[part]}
+        if schemes and study["sweep"]
+        else None
+    )
 
 
 def folders(root: Path, name: str, *parts: str) -> list[Path]:
@@ -58,6 +64,7 @@ def folders(root: Path, name: str, *parts: str) -> list[Path]:
 
 def read_rows(root: Path, name: str, algorithm: str) -> Rows:
     """The study's rows, with its joint schemes solved by `algorithm`: "joint" or "mmse"."""
+    name = ROWS_FROM.get(name, name)
     keys = list(bundled(name)["sweep"])
     columns = ["scheme", "realization", "throughput_bits", "downlink_time_s", "iterations", "status", *keys]
     rows: Rows = {}

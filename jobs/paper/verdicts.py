@@ -37,6 +37,7 @@ class Claim:
 class Finding(NamedTuple):
     verdict: str
     difference: Estimate
+    pairs: int
     where: str
     room: float
     """How far the mean is inside the allowed range; negative outside."""
@@ -62,4 +63,5 @@ def _judge_contrast(claim: Claim, contrast: Contrast, rows: Rows) -> Finding:
         verdict = "fails"
     else:
         verdict = "unclear"
-    return Finding(verdict, difference, contrast.where, min(difference.value - low, high - difference.value))
+    room = min(difference.value - low, high - difference.value)
+    return Finding(verdict, difference, len(shared), contrast.where, room)

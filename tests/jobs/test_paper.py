@@ -63,7 +63,8 @@ def test_the_least_favourable_contrast_decides():
 @pytest.mark.parametrize("algorithm", ["joint", "mmse"])
 def test_the_parts_solve_every_row_that_a_claim_needs(algorithm):
     for claim in all_claims():
-        studies = filter(None, (parts.part_of(claim.study, part) for part in ("baselines", algorithm)))
+        name = parts.ROWS_FROM.get(claim.study, claim.study)
+        studies = filter(None, (parts.part_of(name, part) for part in ("baselines", algorithm)))
         solved = {
             (scheme["name"], point)
             for study in studies
