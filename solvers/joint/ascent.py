@@ -6,6 +6,7 @@ and a lane that loses stays, keeps what it learned of the curvature, and takes a
 
 import numpy as np
 
+from solvers.arrays import Reals
 from solvers.compilation import inner, kernel
 from solvers.joint.landscape import evaluate
 from solvers.joint.model import Goal, Model, Singles
@@ -95,11 +96,12 @@ def climb(
     surveys: Singles,
     outcome: Singles,
     memory_array: Singles,
-    steps: int,
+    trace: Reals,
     tolerance: float,
 ) -> int:
     """Climb from `points`, in place, along the variables whose freedom is 1; `gradients` follow the points.
 
+    `trace` gets the best lane's weighted sum at the start and after each step; its length limits the steps.
     Stops early once the best lane gains less than `tolerance` of its value per step. Returns the steps taken,
     or, negated, the rows of memory that it needs if `memory_array` has too few.
     """
@@ -148,7 +150,10 @@ def climb(
         best = 0
         for lane in range(LANES):
             best = lane if value[lane] > value[best] else best
-        if step == steps or (step > 3 and gain[best] <= tolerance * abs(value[best])):
+        trace[step] = 0
+        for device in range(len(goal.weights)):
+            trace[step] += goal.weights[device] * surveys[device, best]
+        if step + 1 == len(trace) or (step > 3 and gain[best] <= tolerance * abs(value[best])):
             break
         _find_direction(gradient, compliance, scale, moves, drops, factors, step, trial)
         for index in range(length):

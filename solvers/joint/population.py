@@ -34,7 +34,8 @@ class Population:
     """
 
     def __init__(self, setup: Setup, goal: Goal, slots: int, rng: np.random.Generator) -> None:
-        self.setup, self.slots, self.rng, self.steps = setup, slots, rng, 0
+        self.setup, self.slots, self.rng = setup, slots, rng
+        self.traces: list[Reals] = []
         self.layout = layout = setup.model.layout
         devices, antennas, _ = setup.model.uplink.direct.shape
         length = int(layout.slot_start[-1])
@@ -104,12 +105,13 @@ class Population:
         if not hasattr(_scratch, "memory"):
             _scratch.memory = _aligned_rows(1)
         lanes = (self.points, self.gradients, self.freedoms, self._multipliers, self._survey, self._outcome)
-        taken = climb(self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, steps, tolerance)
+        trace = np.empty(steps + 1)
+        taken = climb(self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, trace, tolerance)
         if taken < 0:
             _scratch.memory = _aligned_rows(-taken)
             self._climb(steps, tolerance)
         else:
-            self.steps += taken + 1
+            self.traces.append(trace[: taken + 1])
 
     def copy_best(self) -> None:
         self.state[:] = self.state[:, [self.best]]

@@ -35,20 +35,21 @@ class Joint:
 
     def solve(self, problem: Problem, restrictions: Restrictions, rng: np.random.Generator) -> Solution:
         setup, none = prepare(problem, restrictions), np.zeros(problem.channels.devices)
-        weights = problem.weights / (problem.weights.max() or 1.0)
-        goal = Goal(weights, none + (restrictions.objective == "max-min"), none)
+        weight_unit = max(problem.weights.tolist()) or 1.0
+        goal = Goal(problem.weights / weight_unit, none + (restrictions.objective == "max-min"), none)
         population = start(setup, goal, rng)
         plan = self._pursue(population, goal)
         floors = problem.min_throughput_bits * (math.log(2) / problem.frame_s * (1 + _FLOOR_MARGIN))
         if not plan.meets(floors * (1 - _FLOOR_MARGIN / 2)):
             plan, population = self._meet_floors(population, goal._replace(floors=floors))
-        best = population.best
+        best, trace = population.best, np.concatenate(population.traces)
         return Solution(
             tau_s=plan.shares * problem.frame_s,
             phases_rad=plan.phases_rad,
             hap_cov=plan.hap_cov,
             device_cov=plan.device_cov(),
-            iterations=population.steps,
+            iterations=len(trace) - 1,
+            trace_bits=trace * (weight_unit * problem.frame_s / math.log(2)),
             converged=bool(
                 population.recent_gains[best] <= self._budget.tolerance * abs(population.values[best])
             ),
@@ -78,9 +79,9 @@ class Joint:
         setup, floors = unconstrained.setup, goal.floors
         population = start(setup, goal._replace(floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), unconstrained.rng)
         plan = self._pursue(population, goal)
-        population.steps += unconstrained.steps
+        population.traces[:0] = unconstrained.traces
         if plan.meets(floors):
             return plan, population
         safest = start(setup, Goal(goal.weights, floors / floors.max(), 0 * floors), unconstrained.rng)
-        safest.steps = population.steps
+        safest.traces = population.traces
         return self._pursue(safest, goal), safest

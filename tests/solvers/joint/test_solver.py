@@ -149,3 +149,12 @@ def test_earlier_solves_leave_no_trace_in_the_scratch_memory():
     solve(sample_problem(9, sizes=(6, 40, 4, 3, 3), si_gain=1e-3))
     after = solve(sample_problem(1)).solution
     assert all(np.array_equal(value, getattr(after, name)) for name, value in vars(before).items())
+
+
+def test_the_trace_rises_to_the_throughput():
+    result = solve(sample_problem(1, weights=[3, 2], frame_s=0.5))
+    trace = result.solution.trace_bits
+    assert len(trace) == result.solution.iterations + 1
+    assert np.diff(trace).min() > -1e-5 * trace[-1]
+    assert trace[0] < 0.99 * trace[-1]
+    assert trace[-1] == pytest.approx(result.throughput_bits, rel=1e-4)
