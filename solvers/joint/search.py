@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.joint.breeding import KEPT
-from solvers.joint.model import BEAMS, PHASES, Choices, Goal
+from solvers.joint.model import BEAMS, MEASURED, PHASES, Choices, Goal, Model
 from solvers.joint.population import Population
 from solvers.joint.preparation import Setup
 from solvers.joint.simd import LANES
@@ -73,8 +73,7 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
 
 
 def search(population: Population, budget: Budget) -> None:
-    if population.layout.transmits[0] and population.setup.model.uplink.leak[0] > _STRONG_LEAK:
-        # Each uplink slot then has optima far apart, and there are that many more mixtures to try.
+    if _is_rugged(population.setup.model):
         budget = budget._replace(rounds=4 * budget.rounds, round_steps=4 * budget.round_steps // 3)
     if budget.first_steps:
         population.climb(budget.first_steps)
@@ -86,6 +85,12 @@ def search(population: Population, budget: Budget) -> None:
         population.reseed(chosen, appeal)
         population.climb(budget.round_steps)
     population.climb(budget.last_steps, budget.tolerance)
+
+
+def _is_rugged(model: Model) -> bool:
+    """Strong self-interference, and a real rectifier's threshold, each give a slot optima far apart."""
+    is_deafening = model.layout.transmits[0] and model.uplink.leak[0] > _STRONG_LEAK
+    return bool(is_deafening or model.rectifier.kind == MEASURED)
 
 
 def can_cross(population: Population) -> bool:
