@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,8 @@ ChannelSlice = Mapping[str, np.ndarray] | None
 
 MOST_BYTES_PER_SHARD = 4 * 2**20
 """For the channels that go to a worker, and for the solutions that come back."""
+_BLOCK_BYTES = 2**20
+_LONGEST_BLOCK = 32
 
 
 class Worker:
@@ -32,6 +34,7 @@ class Worker:
         points = study.points()
         self._setting = lru_cache(maxsize=256)(lambda point: study.at(points[point]))
         self._keys = [study.algorithm_key(scheme.name) for scheme in study.schemes]
+        self._block = min(max(_BLOCK_BYTES // study.bytes_per_realization, 1), _LONGEST_BLOCK)
         self._algorithms: dict[Hashable, Algorithm] = {}
         self._current: tuple[Shard, list[Row], list[float]] | None = None
 
@@ -87,11 +90,11 @@ class Worker:
     ) -> None:
         clock = time.perf_counter()
         end, size = clock + budget_s, 0
-        for realization in range(shard.start, shard.stop):
-            cases: list[Case] = []
+        for realization, cases in self._drawn_ahead(shard, channels):
             for position, scheme in enumerate(shard.schemes):
                 try:
-                    cases = cases or self.draw(shard, channels, realization)
+                    if isinstance(cases, Exception):
+                        raise cases
                     row = self._format.row(self.solve_case(cases[position], scheme, realization))
                 except (Exception, SystemExit) as error:
                     row = failed_row(describe(error))
@@ -102,6 +105,19 @@ class Worker:
                     size += sum(array.nbytes for array in row.solution)
                 if clock > end or size > MOST_BYTES_PER_SHARD:
                     return
+
+    def _drawn_ahead(
+        self, shard: Shard, channels: ChannelSlice
+    ) -> Iterator[tuple[int, list[Case] | Exception]]:
+        """Several draws in a row take half the time, since each solve evicts their code from the cache."""
+        for start in range(shard.start, shard.stop, self._block):
+            block: list[tuple[int, list[Case] | Exception]] = []
+            for realization in range(start, min(start + self._block, shard.stop)):
+                try:
+                    block.append((realization, self.draw(shard, channels, realization)))
+                except Exception as error:
+                    block.append((realization, error))
+            yield from block
 
     def _algorithm(self, scheme: int) -> Algorithm:
         key = self._keys[scheme]

@@ -2,10 +2,12 @@
 
 import shutil
 import tomllib
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 
+from analysis.stopping import checkpoints
 from analysis.store import ResultFolder
 from ray_sim import InputError, run_study
 from ray_sim.folder.survey import Survey
@@ -200,7 +202,13 @@ def test_a_tighter_stop_extends_the_folder_to_the_rows_of_a_fresh_run(tmp_path):
     def run(target, out):
         return run_study({**study, "stop": {"ci_half_width": target}}, out=tmp_path / out, workers=0)
 
-    assert run(100, "extended").rows == 100
+    def counts():
+        return Counter(row["p_max_dbm"] for row in rows(tmp_path / "extended"))
+
+    run(100, "extended")
+    loose = counts()
+    assert set(loose.values()) <= set(checkpoints(400)) - {400}
     assert "0 missing" in Survey(ResultFolder(tmp_path / "extended")).describe()
-    assert run(0.002, "extended").solved == 350
+    assert run(0.002, "extended").solved == 400 - loose[46]
+    assert counts() == {0: loose[0], 46: 400}
     assert rows(tmp_path / "extended") == rows(run(0.002, "fresh"))
