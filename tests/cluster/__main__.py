@@ -38,7 +38,9 @@ if __name__ == "__main__":
         print("The cluster test cannot run.", *found, sep="\n", file=sys.stderr)
         sys.exit(2)
     scenarios = Path(__file__).with_name("scenarios.py")
-    pytest = [sys.executable, "-m", "pytest", "-vx", "-p", "no:cacheprovider", str(scenarios), *sys.argv[1:]]
+    # The suite's own set-up compiles kernels in the checkout, which no node uses.
+    options = ["-vx", "-p", "no:cacheprovider", f"--confcutdir={scenarios.parent}", *sys.argv[1:]]
+    pytest = [sys.executable, "-m", "pytest", str(scenarios), *options]
     os.chdir(CHECKOUT)
     # The shell is process 1. It reaps orphans, which pytest would not.
     os.execvpe(

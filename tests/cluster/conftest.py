@@ -81,6 +81,7 @@ def write_study(folder):
     links = {
         name: 0.01 * rng.normal(size=(REALIZATIONS, *shape, 2)) @ [1, 1j] for name, shape in shapes.items()
     }
+    links["self_interference"] *= 70  # Unit gain.
     np.savez(folder / "channels.npz", **links)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.conftest import SWEEP
-from tests.cluster.network import ADDRESSES, HOME, KEY, UNROUTED_ADDRESS, add_command
+from tests.cluster.network import ADDRESSES, COMMON, HOME, KEY, UNROUTED_ADDRESS, add_command
 from tests.soak.rows import read_rows, wait_until
 
 SUBMIT = f"""ray submit cluster.yaml jobs/submit.py -- study/study.toml --set "'{SWEEP}'" """
@@ -118,6 +118,8 @@ def test_the_slurm_script_with_ssh_standing_in_for_srun(local_rows, cluster, lap
     """This exercises the script's use of Ray and bash, and nothing of Slurm itself."""
     add_command("srun", Path(__file__).with_name("srun.sh").read_text())
     laptop.run(f"rsync -e 'ssh -i {KEY} -o StrictHostKeyChecking=no' jobs/clusters/slurm.sh head:")
+    # The script gives each node a kernel cache of its own.
+    cluster.worker1.run(f"mkdir -p .cache/wpcn-sim && ln -s {COMMON}/kernels .cache/wpcn-sim/worker1")
     watch = Watch([cluster.worker1])
     batch = cluster.head.start(
         "SLURM_JOB_ID=7 SLURM_JOB_NUM_NODES=2 SLURMD_NODENAME=head "
