@@ -145,3 +145,18 @@ def _solve_lower(factor: Complexes, scale: float, columns: Complexes) -> None:
             for earlier in range(row):
                 rest -= factor[row, earlier] * columns[earlier, column]
             columns[row, column] = rest * (1 / factor[row, row].real)
+
+
+@inner
+def triangularize(matrix: Complexes, columns: int) -> None:
+    """Rotate the rows until the first `columns` columns are zero below the diagonal."""
+    for column in range(columns):
+        for row in range(column + 1, len(matrix)):
+            top, bottom = matrix[column, column], matrix[row, column]
+            size = math.sqrt(top.real**2 + top.imag**2 + bottom.real**2 + bottom.imag**2)
+            if size > 0:
+                top, bottom = top * (1 / size), bottom * (1 / size)
+                for later in range(column, matrix.shape[1]):
+                    upper, lower = matrix[column, later], matrix[row, later]
+                    matrix[column, later] = top.conjugate() * upper + bottom.conjugate() * lower
+                    matrix[row, later] = top * lower - bottom * upper

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Complexes, Integers, Reals
 from solvers.compilation import inner, kernel
-from solvers.links import factor_plus_identity, measure_links, sandwich
+from solvers.links import factor_plus_identity, measure_links, sandwich, triangularize
 from solvers.problem import Problem
 from solvers.scheme import Restrictions, round_phases
 from solvers.solution import Solution
@@ -162,28 +162,14 @@ def _flaw(covariance: Complexes, scratch: Complexes) -> int:
     return 0 if math.isfinite(factor_plus_identity(scratch)) else _NOT_SEMIDEFINITE
 
 
-@inner
-def _triangularize(matrix: Complexes) -> None:
-    """Rotate the rows until the surplus ones are zero. At high SNR they would add rounding errors."""
-    for column in range(matrix.shape[1]):
-        for row in range(column + 1, len(matrix)):
-            top, bottom = matrix[column, column], matrix[row, column]
-            size = math.sqrt(top.real**2 + top.imag**2 + bottom.real**2 + bottom.imag**2)
-            if size > 0:
-                top, bottom = top * (1 / size), bottom * (1 / size)
-                for later in range(column, matrix.shape[1]):
-                    upper, lower = matrix[column, later], matrix[row, later]
-                    matrix[column, later] = top.conjugate() * upper + bottom.conjugate() * lower
-                    matrix[row, later] = top * lower - bottom * upper
-
-
 @kernel
 def _throughputs_bits(uplinks: Complexes, device_cov: Complexes, tau_s: Reals, throughputs: Reals) -> bool:
     """tau log2 det(I + A S A^H) for each whitened uplink A. Returns whether all are finite."""
     devices, streams = len(uplinks), min(uplinks.shape[1], uplinks.shape[2])
     signal = np.empty((streams, streams), np.complex128)
     for device in range(devices):
-        _triangularize(uplinks[device])
+        # At high SNR, surplus rows would add rounding errors.
+        triangularize(uplinks[device], uplinks.shape[2])
         sandwich(uplinks[device, :streams], device_cov[device], 1.0, signal)
         rate = factor_plus_identity(signal) / math.log(2)
         if not math.isfinite(rate):

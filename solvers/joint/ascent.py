@@ -35,19 +35,13 @@ _HISTORY = 3
 
 
 @inner
-def _dot(left: Grid, right: Grid) -> Lanes:
-    length = left.shape[0]
-    even = odd = splat(0.0)
-    for pair in range(length // 2):
-        even = multiply_add(left[2 * pair], right[2 * pair], even)
-        odd = multiply_add(left[2 * pair + 1], right[2 * pair + 1], odd)
-    return even + odd + left[length - 1] * right[length - 1] * (length % 2)
-
-
-@inner
-def _add_multiple(factor: Lanes, vector: Grid, total: Grid) -> None:
+def _add_then_dot(start: Grid, factor: Lanes, vector: Grid, total: Grid, probe: Grid) -> Lanes:
+    """total = start + factor * vector; returns total . probe. One pass, as these outgrow the L1 cache."""
+    product = splat(0.0)
     for index in range(total.shape[0]):
-        total[index] = multiply_add(factor, vector[index], total[index])
+        total[index] = entry = multiply_add(factor, vector[index], start[index])
+        product = multiply_add(entry, probe[index], product)
+    return product
 
 
 @inner
@@ -57,31 +51,41 @@ def _keep(mask: Mask, new: Grid, kept: Grid) -> None:
 
 
 @inner
-def _find_direction(
+def _propose(
+    point: Grid,
     gradient: Grid,
     compliance: Grid,
     scale: Lanes,
+    stride: Lanes,
     moves: Grid,
     drops: Grid,
     factors: Grid,
     step: int,
-    direction: Grid,
+    trial: Grid,
 ) -> None:
-    """The two-loop recursion over the last moves and the drops of the gradient along them."""
-    inverse_curvatures, shares = factors[0], factors[1]
-    for index in range(direction.shape[0]):
-        direction[index] = gradient[index]
-    for past in range(step - 1, max(step - _HISTORY, 0) - 1, -1):
+    """The two-loop recursion over the last moves and the drops of the gradient along them.
+
+    Each loop's update is left pending, as `factor` times `vector`, until the next pass over the direction.
+    """
+    inverse_curvatures, shares, oldest = factors[0], factors[1], max(step - _HISTORY, 0)
+    direction, factor, vector = gradient, splat(0.0), gradient
+    for past in range(step - 1, oldest - 1, -1):
         row = past % _HISTORY
-        shares[row] = inverse_curvatures[row] * _dot(moves[row], direction)
-        _add_multiple(0.0 - shares[row], drops[row], direction)
-    for index in range(direction.shape[0]):
-        direction[index] *= compliance[index] * scale
-    for past in range(max(step - _HISTORY, 0), step):
+        shares[row] = inverse_curvatures[row] * _add_then_dot(direction, factor, vector, trial, moves[row])
+        direction, factor, vector = trial, 0.0 - shares[row], drops[row]
+    product = splat(0.0)
+    for index in range(trial.shape[0]):
+        trial[index] = multiply_add(factor, vector[index], direction[index]) * (compliance[index] * scale)
+        product = multiply_add(trial[index], vector[index], product)
+    factor = splat(0.0)
+    for past in range(oldest, step):
         row = past % _HISTORY
-        _add_multiple(
-            shares[row] - inverse_curvatures[row] * _dot(drops[row], direction), moves[row], direction
-        )
+        if past > oldest:
+            product = _add_then_dot(trial, factor, vector, trial, drops[row])
+        factor, vector = shares[row] - inverse_curvatures[row] * product, moves[row]
+    for index in range(trial.shape[0]):
+        move = multiply_add(factor, vector[index], trial[index]) * stride
+        trial[index] = point[index] + minimum(maximum(move, -1.0), 1.0)
 
 
 @kernel
@@ -155,9 +159,7 @@ def climb(
             trace[step] += goal.weights[device] * surveys[device, best]
         if step + 1 == len(trace) or (step > 3 and gain[best] <= tolerance * abs(value[best])):
             break
-        _find_direction(gradient, compliance, scale, moves, drops, factors, step, trial)
-        for index in range(length):
-            trial[index] = point[index] + minimum(maximum(trial[index] * stride, -1.0), 1.0)
+        _propose(point, gradient, compliance, scale, stride, moves, drops, factors, step, trial)
         step += 1
     lanes_of(outcome)[VALUE], lanes_of(outcome)[GAIN] = value, gain
     return step

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Complexes, Reals
+from solvers.arrays import Complexes, Integers, Reals
 from solvers.compilation import inner, kernel
-from solvers.joint.model import BEAMS, PHASES, Goal, Layout, Singles
-from solvers.joint.population import Population
-from solvers.joint.simd import LANES
+from solvers.joint.aiming import Aims
+from solvers.joint.model import Goal, Layout
+from solvers.joint.population import WORTHWHILE_APPEAL, Population
+from solvers.joint.rotation import singular_modes
 from solvers.joint.times import best_times, depth, device_power, throughputs, water_level
 from solvers.links import measure_links
-from solvers.physics import adjoint
 from solvers.scheme import round_phases
 
 _LEAST_START = 1e-4
@@ -53,34 +53,23 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
     """The goal's floors are met if any times can meet them; otherwise the plan comes as close as it can."""
     setup, devices = population.setup, len(goal.weights)
     problem, fixed_tau_s = setup.problem, setup.restrictions.fixed_tau_s
-    if population.slots < 2 * devices:
-        # Sub-slots that the search left out are aimed all the same, in case the times find a use for them.
-        idle = np.zeros((2 * devices, LANES), np.uint8)
-        idle[population.slots :, lane] = BEAMS + PHASES
-        population.reseed(idle, population.appeal(lane) ** 4)
-    layout = population.layout
+    layout, appeal = population.layout, population.appeal(lane)
     phases, start = np.empty((2 * devices, layout.elements)), np.empty(2 * devices)
     hap_cov = np.zeros((2 * devices, layout.tx_antennas, layout.tx_antennas), complex)
-    _read_lane(
-        layout,
-        population.points,
-        lane,
-        population.slots,
-        setup.tx_basis,
-        problem.p_max_w,
-        start,
-        phases,
-        hap_cov,
-    )
+    lane_points = population.points[:, lane].astype(float)
+    _aim_idle_slots(layout, setup.charging, (-appeal).argsort(kind="stable"), population.slots, lane_points)
+    _read_point(layout, lane_points, setup.tx_basis, problem.p_max_w, start, phases, hap_cov)
     if layout.free_phases:
         phases = round_phases(phases, problem.phase_bits)
     else:
         phases = np.array(setup.restrictions.fixed_phases_rad)
-    links = measure_links(problem, phases, hap_cov, start > 0)
+    in_use = start > 0
+    if goal.is_plain_sum and max(appeal.tolist()) < WORTHWHILE_APPEAL:
+        in_use[population.slots - devices : devices] = False
+    links = measure_links(problem, phases, hap_cov, in_use)
     harvests = problem.harvester.output_w(links.received_w)
-    # Of minus the Gram matrix, so that the strongest mode comes first.
-    negated_gains, directions = np.linalg.eigh(-adjoint(links.uplinks) @ links.uplinks)
-    gains = np.maximum(-negated_gains, 1e-150)
+    gains, directions = singular_modes(links.uplinks)
+    np.maximum(gains, 1e-150, out=gains)
     if fixed_tau_s is None:
         shares = _allot_times(harvests, gains, goal, start)
     else:
@@ -90,10 +79,8 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
 
 def _allot_times(harvests: Reals, gains: Reals, goal: Goal, shares: Reals) -> Reals:
     if np.count_nonzero(goal.floors):
-        safest, has_floor = (
-            best_times(harvests, gains, Goal(goal.weights, goal.floors, 0 * goal.floors), shares),
-            goal.floors > 0,
-        )
+        has_floor = goal.floors > 0
+        safest = best_times(harvests, gains, Goal(goal.weights, goal.floors, 0 * goal.floors), shares)
         reserve = (throughputs(harvests, gains, safest)[has_floor] / goal.floors[has_floor]).min()
         if reserve <= 1:
             return safest / safest.sum()
@@ -107,40 +94,56 @@ def _allot_times(harvests: Reals, gains: Reals, goal: Goal, shares: Reals) -> Re
 
 
 @kernel
-def _read_lane(
+def _aim_idle_slots(
+    layout: Layout, charging: Aims, targets: Integers, active_slots: int, point: Reals
+) -> None:
+    """Sub-slots that the search left out get no time, and one device each in case the times want them."""
+    for slot in range(active_slots, len(layout.phase_owner)):
+        first, end, target = (
+            layout.slot_start[slot],
+            layout.slot_start[slot + 1],
+            targets[slot - active_slots],
+        )
+        for row in range(first, end):
+            point[row] = 0
+        for antenna in range(layout.tx_antennas):
+            entry = charging.beams[target, antenna]
+            point[first + 1 + 2 * antenna], point[first + 2 + 2 * antenna] = entry.real, entry.imag
+        for element in range(layout.elements * (layout.phase_owner[slot] == slot)):
+            entry = charging.reflections[target, element]
+            point[end - layout.elements + element] = math.atan2(entry.imag, entry.real)
+
+
+@kernel
+def _read_point(
     layout: Layout,
-    points: Singles,
-    lane: int,
-    active_slots: int,
+    point: Reals,
     tx_basis: Complexes,
     p_max_w: float,
     shares: Reals,
     phases: Reals,
     hap_cov: Complexes,
 ) -> None:
-    """A lane's phases, covariances and shares, none quite zero, in the problem's order of slots."""
+    """A point's phases, covariances and shares, none quite zero, in the problem's order of slots."""
     slots, antennas, total_time = len(shares), layout.tx_antennas, 0.0
     sent = np.empty(antennas, np.complex128)
-    for slot in range(active_slots):
-        total_time += np.float64(points[layout.slot_start[slot], lane]) ** 2
+    for slot in range(slots):
+        total_time += point[layout.slot_start[slot]] ** 2
     for slot in range(slots):
         place, first = (slot + slots // 2) % slots, layout.slot_start[slot] + 1
-        share = np.float64(points[first - 1, lane]) ** 2 / total_time if slot < active_slots else 0.0
-        shares[place] = (share + _LEAST_START) / (1 + slots * _LEAST_START)
+        shares[place] = (point[first - 1] ** 2 / total_time + _LEAST_START) / (1 + slots * _LEAST_START)
         first_phase = layout.slot_start[layout.phase_owner[slot] + 1] - layout.elements
         for element in range(layout.elements):
-            phases[place, element] = np.float64(points[first_phase + element, lane]) % (2 * math.pi)
+            phases[place, element] = point[first_phase + element] % (2 * math.pi)
         norm = 0.0
         for row in range(first, first + 2 * layout.beams * (antennas + 1)):
-            norm += np.float64(points[row, lane]) ** 2
+            norm += point[row] ** 2
         for beam in range(layout.beams * layout.transmits[slot]):
             sent.fill(0)
             for rotated in range(antennas):
                 row = first + 2 * (beam * (antennas + 1) + rotated)
                 for antenna in range(antennas):
-                    sent[antenna] += tx_basis[antenna, rotated] * complex(
-                        points[row, lane], points[row + 1, lane]
-                    )
+                    sent[antenna] += tx_basis[antenna, rotated] * complex(point[row], point[row + 1])
             _add_outer(hap_cov[place], p_max_w / norm, sent)
 
 

@@ -13,6 +13,9 @@ from solvers.joint.preparation import Setup, slot_order
 from solvers.joint.simd import LANES
 from solvers.joint.starts import reseed
 
+WORTHWHILE_APPEAL = 0.6
+"""Below this a downlink sub-slot cannot earn its time, even by charging several devices at once."""
+
 _STEPS_PER_MULTIPLIER = 8
 _LEAST_MULTIPLIER = 1e-4
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from solvers.arrays import Complexes, Integers, Reals
+from solvers.compilation import inner, kernel
 from solvers.harvesters import Harvester, LinearHarvester, LogisticHarvester
 from solvers.joint.aiming import Aims, aim
 from solvers.joint.model import (
@@ -19,7 +20,7 @@ from solvers.joint.model import (
     SingleComplexes,
     Uplink,
 )
-from solvers.physics import adjoint
+from solvers.joint.rotation import diagonalize
 from solvers.problem import Problem
 from solvers.scheme import Restrictions
 
@@ -54,13 +55,10 @@ def slot_order(devices: int) -> Integers:
 def prepare(problem: Problem, restrictions: Restrictions) -> Setup:
     channels = problem.channels
     devices, antennas, tx_antennas = channels.hap_device.shape
-    rx_basis, strengths, tx_adjoint = np.linalg.svd(channels.self_interference)
-    tx_basis, rx_adjoint = adjoint(tx_adjoint), adjoint(rx_basis)
-    hap_device, hap_irs = (
-        channels.hap_device.reshape(-1, tx_antennas).dot(tx_basis),
-        channels.hap_irs.dot(tx_basis),
-    )
-    device_hap, irs_hap = rx_adjoint @ channels.device_hap, rx_adjoint.dot(channels.irs_hap)
+    rx_adjoint, strengths, tx_basis = diagonalize(channels.self_interference)
+    hap_device = channels.hap_device.reshape(-1, tx_antennas).dot(tx_basis)
+    hap_irs, irs_hap = channels.hap_irs.dot(tx_basis), rx_adjoint.dot(channels.irs_hap)
+    device_hap = rx_adjoint @ channels.device_hap
     irs_device, device_irs = channels.irs_device.copy(), channels.device_irs.copy()
     charging = aim(hap_device.reshape(devices, antennas, -1), irs_device, hap_irs[None])
     sending = aim(device_hap, irs_hap[None], device_irs)
@@ -74,34 +72,71 @@ def prepare(problem: Problem, restrictions: Restrictions) -> Setup:
     # A second beam pays only where a harvester can be driven into diminishing returns.
     saturates = min(devices, tx_antennas) > 1 and np.count_nonzero(weaker_harvests_w > 0.91 * harvests_w) > 0
 
-    # Each path through the surface is scaled in two parts, so that neither leaves single precision.
-    down_split, up_split = (np.vdot(link, link).real ** 0.5 or 1.0 for link in (hap_irs, irs_hap))
-    direct, direct_adjoint = _single(hap_device, downlink_gain**-0.5)
-    to_surface, to_surface_adjoint = _single(hap_irs, 1 / down_split)
-    from_surface, from_surface_adjoint = _single(
-        irs_device.reshape(devices * antennas, -1), down_split * downlink_gain**-0.5
+    downlink = _scale_downlink(hap_device, hap_irs, irs_device.reshape(devices * antennas, -1), downlink_gain)
+    leak = np.minimum(
+        strengths * (problem.si_gain * problem.p_max_w / problem.noise_w) ** 0.5, _STRONGEST_LEAK
     )
-    leak = np.zeros(max(channels.self_interference.shape))
-    leak[: len(strengths)] = strengths * (problem.si_gain * problem.p_max_w / problem.noise_w) ** 0.5
+    snr = min(max(uplink_gain * power_unit_w / problem.noise_w, _SNR_RANGE[0]), _SNR_RANGE[1])
     model = Model(
         _lay_out(restrictions, 1 + saturates, tx_antennas, channels.irs_elements),
-        Link(direct, to_surface, from_surface, direct_adjoint, to_surface_adjoint, from_surface_adjoint),
-        Uplink(
-            (device_hap * uplink_gain**-0.5).swapaxes(1, 2).astype(np.complex64, order="C"),
-            (device_irs * (up_split * uplink_gain**-0.5)).swapaxes(1, 2).astype(np.complex64, order="C"),
-            *_single(irs_hap, 1 / up_split),
-            np.minimum(leak, _STRONGEST_LEAK),
-            min(max(uplink_gain * power_unit_w / problem.noise_w, _SNR_RANGE[0]), _SNR_RANGE[1]),
-        ),
+        Link(*downlink),
+        Uplink(*_scale_uplink(device_hap, device_irs, irs_hap, uplink_gain), leak, snr),
         _scale_rectifier(problem.harvester, devices, received_unit_w, power_unit_w),
     )
-    return Setup(problem, restrictions, model, charging, sending, harvests_w / power_unit_w, tx_basis.copy())
+    return Setup(problem, restrictions, model, charging, sending, harvests_w / power_unit_w, tx_basis)
 
 
+@kernel
+def _scale_downlink(
+    direct: Complexes, to_surface: Complexes, from_surface: Complexes, gain: float
+) -> tuple[SingleComplexes, ...]:
+    """The fields of `Link`. The reflected path is scaled in two parts, so neither leaves single precision."""
+    split = _size(to_surface)
+    first, first_adjoint = _single(direct, gain**-0.5)
+    second, second_adjoint = _single(to_surface, 1 / split)
+    third, third_adjoint = _single(from_surface, split * gain**-0.5)
+    return first, second, third, first_adjoint, second_adjoint, third_adjoint
+
+
+@kernel
+def _scale_uplink(
+    direct: Complexes, to_surface: Complexes, from_surface: Complexes, gain: float
+) -> tuple[SingleComplexes, SingleComplexes, SingleComplexes, SingleComplexes]:
+    """The leading fields of `Uplink`, scaled as the downlink is."""
+    split = _size(from_surface)
+    third, third_adjoint = _single(from_surface, 1 / split)
+    return _transposed(direct, gain**-0.5), _transposed(to_surface, split * gain**-0.5), third, third_adjoint
+
+
+@inner
+def _size(matrix: Complexes) -> float:
+    square = 0.0
+    for entry in matrix.flat:
+        square += entry.real**2 + entry.imag**2
+    return square**0.5 if square else 1.0
+
+
+@kernel
 def _single(matrix: Complexes, scale: float) -> tuple[SingleComplexes, SingleComplexes]:
     """The scaled matrix, and its adjoint."""
-    scaled = (matrix * scale).astype(np.complex64)
-    return scaled, np.conjugate(scaled.T, order="C")
+    rows, columns = matrix.shape
+    scaled, adjoint = np.empty((rows, columns), np.complex64), np.empty((columns, rows), np.complex64)
+    for row in range(rows):
+        for column in range(columns):
+            scaled[row, column] = matrix[row, column] * scale
+            adjoint[column, row] = scaled[row, column].conjugate()
+    return scaled, adjoint
+
+
+@kernel
+def _transposed(matrices: Complexes, scale: float) -> SingleComplexes:
+    count, rows, columns = matrices.shape
+    scaled = np.empty((count, columns, rows), np.complex64)
+    for index in range(count):
+        for row in range(rows):
+            for column in range(columns):
+                scaled[index, column, row] = matrices[index, row, column] * scale
+    return scaled
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.joint.breeding import KEPT
 from solvers.joint.model import BEAMS, MEASURED, PHASES, Choices, Goal, Model
-from solvers.joint.population import Population
+from solvers.joint.population import WORTHWHILE_APPEAL, Population
 from solvers.joint.preparation import Setup
 from solvers.joint.simd import LANES
 
@@ -28,7 +28,7 @@ class Budget(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=1e-2),
+    "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=2e-2),
     "default": Budget(first_steps=14, rounds=2, round_steps=11, last_steps=96, tolerance=5e-5),
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
@@ -40,9 +40,6 @@ _STRONG_LEAK = 100.0
 """An amplitude over the noise's: self-interference 40 dB above it."""
 
 _IDLE_ROOT_TIME = 3e-3
-
-_WORTHWHILE_APPEAL = 0.6
-"""Below this a downlink sub-slot cannot earn its time, even by charging several devices at once."""
 
 
 def everything(slots: int) -> Choices:
@@ -64,7 +61,11 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
     population.reseed(everything(population.slots), (merit / (merit.max() or 1.0)) ** 2 + 1e-3)
     rows = population.time_rows[: population.slots]
     if layout.free_times:
-        population.points[rows] = 0.75 + 0.75 * rng.random((len(rows), LANES))
+        root_times = 0.75 + 0.75 * rng.random((len(rows), LANES))
+        if layout.transmits[0]:
+            # Full duplex seldom wants downlink time, so most lanes begin with little.
+            root_times[devices:, : LANES * 3 // 4] *= 0.3
+        population.points[rows] = root_times
     else:
         assert setup.restrictions.fixed_tau_s is not None
         shares = np.roll(setup.restrictions.fixed_tau_s, devices) * (len(rows) / setup.problem.frame_s)
@@ -81,7 +82,7 @@ def search(population: Population, budget: Budget) -> None:
         chosen = _breed(population)
         appeal = population.appeal(0)
         if population.layout.free_times:
-            chosen = _adjust_downlink_slots(population, chosen, appeal.max() >= _WORTHWHILE_APPEAL)
+            chosen = _adjust_downlink_slots(population, chosen, appeal.max() >= WORTHWHILE_APPEAL)
         population.reseed(chosen, appeal)
         population.climb(budget.round_steps)
     population.climb(budget.last_steps, budget.tolerance)

@@ -16,6 +16,7 @@ from solvers import Scheme, physics
 from solvers.joint.model import Goal
 from solvers.joint.population import Population
 from solvers.joint.preparation import prepare
+from solvers.joint.rotation import diagonalize
 from solvers.scheme import restrict
 
 
@@ -36,7 +37,7 @@ def compiled_objective(problem):
 def numpy_objective(problem):
     """The same function in vectorised NumPy, as a researcher who had derived the gradient would write it."""
     links, devices = problem.channels, problem.channels.devices
-    basis = physics.adjoint(np.linalg.svd(links.self_interference)[2]) * problem.p_max_w**0.5
+    basis = diagonalize(links.self_interference)[2] * problem.p_max_w**0.5
     direct, to_surface = links.hap_device.reshape(-1, len(basis)) @ basis, links.hap_irs @ basis
     from_surface = links.irs_device.reshape(len(direct), -1)
     leak = links.self_interference @ basis * (problem.si_gain / problem.noise_w) ** 0.5
