@@ -33,6 +33,9 @@ VALUE, GAIN = range(2)
 _HISTORY = 3
 """Moves remembered. With the preconditioner, more cost time and gain nothing."""
 
+_BOLDNESS = 1.5
+"""The usual scale of L-BFGS follows the stiffest directions, and is short for the rest."""
+
 
 @inner
 def _add_then_dot(start: Grid, factor: Lanes, vector: Grid, total: Grid, probe: Grid) -> Lanes:
@@ -145,7 +148,7 @@ def climb(
         if step:
             usable = curvature > 1e-4 * spread + 1e-30
             factors[0, (step - 1) % _HISTORY] = select(usable, 1.0 / curvature, 0.0)
-            scale = select(usable, minimum(maximum(curvature / spread, 0.05), 5.0), scale)
+            scale = select(usable, minimum(maximum(_BOLDNESS * curvature / spread, 0.05), 5.0), scale)
             stride = select(gained, minimum(stride * 2.0, 1.0), stride * 0.4)
             change = trial_value - value
             change = maximum(change, 0.0 - change)

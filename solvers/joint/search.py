@@ -28,7 +28,7 @@ class Budget(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=2e-2),
+    "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=2.2e-2),
     "default": Budget(first_steps=14, rounds=2, round_steps=11, last_steps=96, tolerance=5e-5),
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
