@@ -51,12 +51,13 @@ def test_uplink_element_agrees_with_cvxpy(senders):
                 weight / 2 * cp.log_det(at_zero + v[0] * (at_one - at_zero) + v[1] * (at_j - at_zero))
             )
         floors = [cvxpy_slacks(slacks, tangents, v) >= 0] if len(slacks) else []
-        problem = cp.Problem(cp.Maximize(objective), [cp.norm(v) <= 1, *floors])
-        problem.solve(solver=cp.CLARABEL)
-
-        if problem.status == cp.INFEASIBLE:
+        constraints = [cp.norm(v) <= 1, *floors]
+        # Asked apart, because with log_det's cones Clarabel can stall before it proves infeasibility.
+        if cp.Problem(cp.Minimize(0), constraints).solve(solver=cp.ECOS) == np.inf:
             assert ours == 1j
             continue
+        problem = cp.Problem(cp.Maximize(objective), constraints)
+        problem.solve(solver=cp.CLARABEL)
         feasible, interior = feasible + 1, interior + (abs(ours) < 0.99)
         assert abs(ours) <= 1 + 1e-12
         assert (slacks + 2 * (tangents * ours).real >= -1e-10).all()
