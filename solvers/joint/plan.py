@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Complexes, Integers, Reals
 from solvers.compilation import inner, kernel
 from solvers.joint.aiming import Aims
-from solvers.joint.model import Goal, Layout
+from solvers.joint.model import MEASURED, Goal, Layout
 from solvers.joint.population import WORTHWHILE_APPEAL, Population
 from solvers.joint.rotation import singular_modes
 from solvers.joint.times import best_times, depth, device_power, throughputs, water_level
@@ -58,6 +58,8 @@ def plan_lane(population: Population, lane: int, goal: Goal) -> Plan:
     hap_cov = np.zeros((2 * devices, layout.tx_antennas, layout.tx_antennas), complex)
     lane_points = population.points[:, lane].astype(float)
     _aim_idle_slots(layout, setup.charging, (-appeal).argsort(kind="stable"), population.slots, lane_points)
+    if setup.model.rectifier.kind != MEASURED:
+        _send_all_power(layout, lane_points)
     _read_point(layout, lane_points, setup.tx_basis, problem.p_max_w, start, phases, hap_cov)
     if layout.free_phases:
         phases = round_phases(phases, problem.phase_bits)
@@ -115,6 +117,16 @@ def _aim_idle_slots(
 
 
 @kernel
+def _send_all_power(layout: Layout, point: Reals) -> None:
+    """Clear the unsent entries of the downlink sub-slots, where more power harms only a curve that falls."""
+    slots, width = len(layout.phase_owner), 2 * (layout.tx_antennas + 1)
+    for slot in range(slots // 2, slots):
+        for beam in range(layout.beams):
+            last = layout.slot_start[slot] + (beam + 1) * width
+            point[last - 1] = point[last] = 0
+
+
+@kernel
 def _read_point(
     layout: Layout,
     point: Reals,
@@ -135,7 +147,7 @@ def _read_point(
         first_phase = layout.slot_start[layout.phase_owner[slot] + 1] - layout.elements
         for element in range(layout.elements):
             phases[place, element] = point[first_phase + element] % (2 * math.pi)
-        norm = 0.0
+        norm = 1e-100
         for row in range(first, first + 2 * layout.beams * (antennas + 1)):
             norm += point[row] ** 2
         for beam in range(layout.beams * layout.transmits[slot]):
