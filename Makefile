@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test
+.PHONY: demo test paper bench wheel soak cluster-test
 
 demo: $(VENV)/.installed
 	$(BIN)/wpcn-sim run quickstart --out runs/quickstart
@@ -13,15 +13,14 @@ test: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest
 
-.PHONY: paper
-
 PAPER_STUDIES := convergence self-interference power elements devices irs-patterns downlink-time
 
 # Options for every run go in OPTIONS, as in: make paper OPTIONS="--realizations 10"
 paper: $(VENV)/.installed
 	for study in $(PAPER_STUDIES); do $(BIN)/wpcn-sim run $$study --out runs/$$study $(OPTIONS) || exit; done
 
-.PHONY: wheel soak cluster-test
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m tests.benchmarks
 
 # What the cluster files in jobs/clusters install on every node.
 wheel: $(VENV)/.installed

@@ -1,7 +1,7 @@
 """What it costs to get one realization ready for the solver, against solving it, at the default size.
 
-Run `python -m tests.benchmarks.channels`. Times are CPU time. A file's cost is split into the check, which
-happens once, and reading it in shards of 20.
+Run: python -m tests.benchmarks --only channels
+Times are CPU time. A file's cost is split into the check, which happens once, and reading it in shards of 20.
 """
 
 import tempfile
@@ -11,6 +11,7 @@ from pathlib import Path
 from ray_sim.study import load_study
 from ray_sim.study.export import write_channels
 from solvers import solve
+from tests.benchmarks.tables import print_table
 
 COUNT, SHARD = 2000, 20
 
@@ -36,24 +37,24 @@ def main():
     solve(problems[0])
     solving = microseconds_each(lambda: [solve(problem) for problem in problems], len(problems))
 
-    def show(name, source):
+    rows = []
+
+    def measure(name, source):
         prepare(load_study(source), SHARD)
         checking, study = microseconds_each(lambda: load_study(source)), load_study(source)
         preparing = microseconds_each(lambda: prepare(study))
-        print(f"{name:34}{checking:10.0f}{preparing:12.0f}{(checking + preparing) / solving:12.1%}")
+        rows.append([name, f"{checking:.0f}", f"{preparing:.0f}", f"{(checking + preparing) / solving:.1%}"])
 
-    print(
-        f"Solving: {solving:.0f} µs\n{'µs per realization':34}{'check':>10}{'prepare':>12}{'of a solve':>12}"
-    )
-    show("drawn", {})
-    show("drawn, with estimates", {"system": {"csi_error_db": -20}})
+    measure("drawn", {})
+    measure("drawn, with estimates", {"system": {"csi_error_db": -20}})
     with tempfile.TemporaryDirectory() as folder:
         for suffix, version in ((".npz", None), (".mat", "5"), (".mat", "7.3")):
             for axis, compress in (("first", False), ("last", False), ("last", True)):
                 path = Path(folder, "channels" + suffix)
                 write_channels(drawn, {}, path, last=axis == "last", mat_version=version, compress=compress)
                 name = f"{suffix} {version or ''}".strip() + f", {axis}" + ", compressed" * compress
-                show(name, {"channels": {"file": path, "realization_axis": axis}})
+                measure(name, {"channels": {"file": path, "realization_axis": axis}})
+    print_table(["Channels", "Check (µs)", "Prepare (µs)", "Of a solve"], rows)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,8 @@ import sys
 import tempfile
 import time
 
+from tests.benchmarks.tables import print_table
+
 SCHEMES = ["proposed", "static IRS", "half duplex", "equal times", "no IRS"]
 POWERS = [30.0, 34.0, 38.0, 42.0, 46.0]
 DEVICES = 5
@@ -77,14 +79,13 @@ def contestant(name, path):
 
 def measure(name, path):
     reduce = contestant(name, path)
-    wall, processor = [], []
+    walls = []
     for _ in range(1 if name == "report" else 4):
-        began = time.perf_counter(), time.process_time()
+        began = time.perf_counter()
         answer = reduce()
-        wall.append(time.perf_counter() - began[0])
-        processor.append(time.process_time() - began[1])
+        walls.append(time.perf_counter() - began)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps({"wall": min(wall), "processor": min(processor), "peak": peak, "answer": answer}))
+    print(json.dumps({"wall": min(walls), "peak": peak, "answer": answer}))
 
 
 def main():
@@ -109,11 +110,11 @@ def main():
             result = json.loads(child(name))
             best[name] = min(best.get(name, result), result, key=lambda each: each["wall"])
     assert abs(best["curves"]["answer"] / best["duckdb"]["answer"] - 1) < 1e-9
-    print(f"{options.rows:,} rows in parts of {options.part_rows:,}")
-    print(f"{'':8}{'seconds':>9}{'CPU s':>8}{'peak MB':>9}{'vs DuckDB':>11}")
+    rows = []
     for name, result in best.items():
         ratio = result["wall"] / best["duckdb"]["wall"]
-        print(f"{name:8}{result['wall']:9.2f}{result['processor']:8.2f}{result['peak']:9.0f}{ratio:11.1f}")
+        rows.append([name, f"{result['wall']:.2f}", f"{result['peak']:.0f}", f"{ratio:.1f}"])
+    print_table([f"{options.rows:,} rows", "Seconds", "Peak MB", "Against DuckDB"], rows)
 
 
 if __name__ == "__main__":

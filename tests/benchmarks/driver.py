@@ -1,7 +1,6 @@
 """What the driver can take in when solving costs nothing, its memory, and the time to resume.
 
-python -m tests.benchmarks.driver
-
+Run: python -m tests.benchmarks --only driver
 Two real actors build real rows from one fixed result, without drawing or scoring. Each size runs in a fresh
 process. Resuming is the whole `wpcn-sim run` command on the finished folder, its report included.
 """
@@ -19,6 +18,7 @@ import numpy as np
 from ray_sim.execution.worker import Worker
 from ray_sim.scheduling import plan
 from ray_sim.scheduling.shards import Shard
+from tests.benchmarks.tables import print_table
 from tests.benchmarks.timed_run import TimedRun
 
 POINTS, SCHEMES = 5, 4
@@ -58,17 +58,19 @@ def measure(rows, rows_per_shard):
         began = time.perf_counter()
         resume = [sys.executable, "-m", "ray_sim", "run", str(out / "study.toml"), "--out", str(out)]
         assert "Nothing to solve" in subprocess.run(resume, check=True, capture_output=True, text=True).stderr
-        print(
-            f"{rows:9,}{rows_per_shard:12,}{rows / run.seconds:10,.0f}{run.driver_cpu_s / rows * 1e6:19.1f}"
-            f"{peak_mb:11.0f}{len(list(out.glob('results/*'))):7}{time.perf_counter() - began:10.1f}"
-        )
+        cells = [f"{number:,.0f}" for number in (rows, rows_per_shard, rows / run.seconds)]
+        cells += [f"{run.driver_cpu_s / rows * 1e6:.1f}", f"{peak_mb:.0f}", len(list(out.glob("results/*")))]
+        print(*cells, f"{time.perf_counter() - began:.1f}")
 
 
 def main():
-    print("     rows  rows/shard    rows/s  driver CPU µs/row  driver MB  parts  resume s", flush=True)
     # The last has shards as small as a 1 ms solver's, where the cost of each call shows.
-    for case in ((10**5, plan.MOST_ROWS_PER_SHARD), (10**6, plan.MOST_ROWS_PER_SHARD), (10**6, 250)):
-        subprocess.run([sys.executable, "-m", "tests.benchmarks.driver", *map(str, case)], check=True)
+    cases = (10**5, plan.MOST_ROWS_PER_SHARD), (10**6, plan.MOST_ROWS_PER_SHARD), (10**6, 250)
+    command = [sys.executable, "-m", "tests.benchmarks.driver"]
+    print_table(
+        ["Rows", "Per shard", "Rows/s", "Driver's CPU per row (µs)", "Driver's MB", "Parts", "Resume (s)"],
+        [subprocess.check_output([*command, *map(str, case)], text=True).split() for case in cases],
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Throughput against time for every algorithm, on the same default draws and on one core.
 
-Run: python -m tests.benchmarks.frontier [--draws N] [--figure FILE]
+Run: python -m tests.benchmarks --only frontier
 The best known for a draw is the most that any contestant, or `thorough` under four seeds, reached on it.
 """
 

@@ -1,6 +1,6 @@
 """How a `joint` solve's time grows with the surface and with the devices, and the process's peak memory.
 
-Run: python -m tests.benchmarks.growth
+Run: python -m tests.benchmarks --only growth
 """
 
 import resource

@@ -21,14 +21,13 @@ class TimedRun(PoolChoice):
 
     @contextmanager
     def open(self, *arguments):
-        asked = time.perf_counter()
         with super().open(*arguments) as pool:
             while pool.size < self.workers:
                 pool.resize(self.workers, 0)
                 pool.collect(0.01)
             began, cpu_began = time.perf_counter(), time.process_time()
             yield pool
-            self.start_up_s, self.seconds = began - asked, time.perf_counter() - began
+            self.seconds = time.perf_counter() - began
             self.driver_cpu_s = time.process_time() - cpu_began
             family = psutil.Process().children(recursive=True)
             actors = [process for process in family if "ray::Solver" in " ".join(process.cmdline())]

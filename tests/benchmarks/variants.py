@@ -1,6 +1,6 @@
 """What each extension costs and achieves, and whether freer schemes stay above stricter ones.
 
-Run: python -m tests.benchmarks.variants [--draws N]
+Run: python -m tests.benchmarks --only variants
 """
 
 import argparse

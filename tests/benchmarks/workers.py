@@ -1,6 +1,7 @@
-"""Two workers against one, the share of a worker's time inside the solver, start-up time and memory.
+"""Two workers against one, the share of a worker's time inside the solver, start-up times and memory.
 
-python -m tests.benchmarks.workers [REALIZATIONS]
+Run: python -m tests.benchmarks --only workers
+The worker counts take turns, and the fastest run of each counts.
 """
 
 import os
@@ -10,38 +11,51 @@ import tempfile
 import time
 from pathlib import Path
 
-from ray_sim.pools.threads import ONE_THREAD
+import pyarrow.parquet as pq
 
-os.environ.update(ONE_THREAD)
+from tests.benchmarks.tables import print_table
+from tests.benchmarks.timed_run import TimedRun
+
+REALIZATIONS, TURNS = 4000, 3
 
 
-def help_seconds():
+def command_seconds(*arguments, **variables):
     began = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "ray_sim", "--help"], check=True, capture_output=True)
+    command = [sys.executable, "-m", "ray_sim", *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
     return time.perf_counter() - began
 
 
-def main(realizations=8000):
-    import pyarrow.parquet as pq
+def print_commands(scratch):
+    (study := scratch / "one-row.toml").write_text("realizations = 1")
+    runs = {
+        "One row and its report, compiling first": [study, "--workers", 0],
+        "One row and its report, `--workers 0`": [study, "--workers", 0],
+        "One row and its report, through Ray": [study],
+        "`quickstart`": ["quickstart"],
+    }
+    rows = [["`wpcn-sim --help`", f"{min(command_seconds('--help') for _ in range(TURNS)):.2f}"]]
+    for index, (name, arguments) in enumerate(runs.items()):
+        out, cache = scratch / f"command-{index}", str(scratch / "kernels")
+        rows.append([name, f"{command_seconds('run', *arguments, '--out', out, NUMBA_CACHE_DIR=cache):.1f}"])
+    print_table(["Command", "Seconds"], rows)
 
-    from tests.benchmarks.timed_run import TimedRun
 
-    print(f"wpcn-sim --help: {min(help_seconds() for _ in range(5)):.2f} s, the best of 5\n")
-    print(f"{realizations:,} realizations of the default study, which has one scheme")
-    print("workers  start-up s  rows/s  against 1  solve ms  in solver  worker MB")
-    rates = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        for workers in (1, 2, 0):
-            out = Path(scratch, str(workers))
-            run = TimedRun({"realizations": realizations}, out, workers)
-            solving = pq.read_table(out / "results")["solve_seconds"].to_numpy()
-            rates[workers] = realizations / run.seconds
-            print(
-                f"{workers:7}{run.start_up_s:12.1f}{rates[workers]:8.0f}{rates[workers] / rates[1]:11.2f}"
-                f"{solving.mean() * 1e3:10.2f}{solving.sum() / run.seconds / run.workers:11.1%}"
-                f"{run.worker_mb:11.0f}"
-            )
+def print_scaling(scratch):
+    runs = {1: [], 2: [], 0: []}
+    for turn in range(TURNS):
+        for workers, done in runs.items():
+            done.append(TimedRun({"realizations": REALIZATIONS}, scratch / f"{workers}-{turn}", workers))
+    best, rows = {workers: min(done, key=lambda run: run.seconds) for workers, done in runs.items()}, []
+    for workers, run in best.items():
+        solving = pq.read_table(Path(run.summary.out, "results"))["solve_seconds"].to_numpy().sum()
+        rate, speed_up = REALIZATIONS / run.seconds, best[1].seconds / run.seconds
+        share = solving / run.seconds / run.workers
+        rows.append([workers, f"{rate:.0f}", f"{speed_up:.2f}", f"{share:.1%}", f"{run.worker_mb:.0f}"])
+    print_table(["`--workers`", "Rows/s", "Against one", "Time in the solver", "MB per worker"], rows)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    with tempfile.TemporaryDirectory() as folder:
+        print_commands(Path(folder))
+        print_scaling(Path(folder))
