@@ -123,6 +123,9 @@ def climb_with_pymanopt(objective, table, elements):
         ]
     )
 
+    start = [table[:, 0], table[:, 1:split].T, np.exp(1j * table[:, split:]).ravel()]
+    tangent = type(manifold.zero_vector(start))
+
     def evaluate(roots, beams, reflection):
         # pymanopt asks for the value and the gradient separately, and should not pay twice.
         if last.get("roots") is not roots:
@@ -140,11 +143,10 @@ def climb_with_pymanopt(objective, table, elements):
         return gradient[:, 0], gradient[:, 1:split].T, 1j * reflection * gradient[:, split:].ravel()
 
     def scale_phases(point, vector):
-        return type(manifold.zero_vector(point))([vector[0], vector[1], vector[2] * (elements / 2)])
+        return tangent([vector[0], vector[1], vector[2] * (elements / 2)])
 
-    problem = pymanopt.Problem(manifold, cost, riemannian_gradient=slope, preconditioner=scale_phases)
-    start = [table[:, 0], table[:, 1:split].T, np.exp(1j * table[:, split:]).ravel()]
-    optimizer = pymanopt.optimizers.ConjugateGradient(max_iterations=100, min_gradient_norm=1e-2, verbosity=0)
+    problem = pymanopt.Problem(manifold, cost, euclidean_gradient=slope, preconditioner=scale_phases)
+    optimizer = pymanopt.optimizers.ConjugateGradient(max_iterations=400, min_gradient_norm=1e-2, verbosity=0)
     optimizer.run(problem, initial_point=start)
 
 
