@@ -105,12 +105,13 @@ def climb(
     memory_array: Singles,
     trace: Reals,
     tolerance: float,
+    least_steps: int,
 ) -> int:
     """Climb from `points`, in place, along the variables whose freedom is 1; `gradients` follow the points.
 
     `trace` gets the best lane's weighted sum at the start and after each step; its length limits the steps.
-    Stops early once the best lane gains less than `tolerance` of its value per step. Returns the steps taken,
-    or, negated, the rows of memory that it needs if `memory_array` has too few.
+    From `least_steps` on, it stops once the best lane gains less than `tolerance` of its value per step.
+    Returns the steps taken, or, negated, the rows of memory that it needs if `memory_array` has too few.
     """
     length, memory = model.layout.slot_start[slots], lanes_of(memory_array)
     survey, survey_length = carve_survey(memory, 0, model, slots)
@@ -160,7 +161,7 @@ def climb(
         trace[step] = 0
         for device in range(len(goal.weights)):
             trace[step] += goal.weights[device] * surveys[device, best]
-        if step + 1 == len(trace) or (step > 3 and gain[best] <= tolerance * abs(value[best])):
+        if step + 1 == len(trace) or (step >= least_steps and gain[best] <= tolerance * abs(value[best])):
             break
         _propose(point, gradient, compliance, scale, stride, moves, drops, factors, step, trial)
         step += 1

@@ -26,7 +26,7 @@ _scratch = threading.local()
 def _aligned_rows(rows: int) -> Singles:
     """(rows, LANES) of zeros, with each row on one cache line."""
     memory = np.zeros((rows + 1) * LANES, np.float32)
-    start = -memory.ctypes.data % 64 // 4
+    start = -memory.__array_interface__["data"][0] % 64 // 4
     return memory[start : start + rows * LANES].reshape(rows, LANES)
 
 
@@ -84,13 +84,13 @@ class Population:
         """(phase groups, M): where the phases lie in a point."""
         return self.layout.slot_start[self._owners() + 1, None] + np.arange(-self.layout.elements, 0)
 
-    def climb(self, steps: int, tolerance: float = -1.0) -> None:
+    def climb(self, steps: int, tolerance: float = -1.0, least_steps: int = 4) -> None:
         """Take this many steps, or fewer once a step gains the best lane under `tolerance` of its value."""
         if not self._has_multipliers:
-            self._climb(steps, tolerance)
+            self._climb(steps, tolerance, least_steps)
             return
-        for _ in range(0, steps, _STEPS_PER_MULTIPLIER):
-            self._climb(min(steps, _STEPS_PER_MULTIPLIER), -1.0)
+        for taken in range(0, steps, _STEPS_PER_MULTIPLIER):
+            self._climb(min(steps, _STEPS_PER_MULTIPLIER), -1.0, 0)
             # A multiplier that is still too high rewards a surplus, which must not sway the ranking.
             surplus = np.maximum(self.throughputs - self.goal.floors[:, None], 0)
             self.values -= (self._multipliers[FLOOR] * surplus).sum(axis=0)
@@ -98,21 +98,21 @@ class Population:
             self._multipliers[:] = self._next_multipliers
             # These change by factors, so one that reached zero could never return.
             np.maximum(self._multipliers[FAIR], _LEAST_MULTIPLIER, out=self._multipliers[FAIR])
-            if (
-                max(0.1 * change, self.recent_gains[self.best] / (abs(self.values[self.best]) + 1e-30))
-                < tolerance
-            ):
+            gain = self.recent_gains[self.best] / (abs(self.values[self.best]) + 1e-30)
+            if taken >= least_steps and max(0.1 * change, gain) < tolerance:
                 break
 
-    def _climb(self, steps: int, tolerance: float) -> None:
+    def _climb(self, steps: int, tolerance: float, least_steps: int) -> None:
         if not hasattr(_scratch, "memory"):
             _scratch.memory = _aligned_rows(1)
         lanes = (self.points, self.gradients, self.freedoms, self._multipliers, self._survey, self._outcome)
         trace = np.empty(steps + 1)
-        taken = climb(self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, trace, tolerance)
+        taken = climb(
+            self.setup.model, self.goal, self.slots, *lanes, _scratch.memory, trace, tolerance, least_steps
+        )
         if taken < 0:
             _scratch.memory = _aligned_rows(-taken)
-            self._climb(steps, tolerance)
+            self._climb(steps, tolerance, least_steps)
         else:
             self.traces.append(trace[: taken + 1])
 

@@ -16,7 +16,7 @@ class Budget(NamedTuple):
     rounds: int
     round_steps: int
     last_steps: int
-    """The most steps of the last climb, which ends sooner if it converges."""
+    """The last climb may go on for this many more, but ends sooner if it converges."""
     tolerance: float
     """It has converged when a step gains less than this share of the value."""
 
@@ -28,8 +28,8 @@ class Budget(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Budget(first_steps=0, rounds=0, round_steps=6, last_steps=30, tolerance=2.2e-2),
-    "default": Budget(first_steps=14, rounds=2, round_steps=11, last_steps=96, tolerance=5e-5),
+    "fast": Budget(first_steps=4, rounds=0, round_steps=6, last_steps=30, tolerance=2.2e-2),
+    "default": Budget(first_steps=14, rounds=2, round_steps=12, last_steps=96, tolerance=5e-5),
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
 
@@ -39,6 +39,7 @@ _CROSSED = 9
 _STRONG_LEAK = 100.0
 """An amplitude over the noise's: self-interference 40 dB above it."""
 
+_AMPLE_SNR = 30.0
 _IDLE_ROOT_TIME = 3e-3
 
 
@@ -53,7 +54,7 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
     elif not layout.transmits[0]:
         downlink_slots = min(devices, 2) if goal.is_plain_sum else devices
     else:
-        downlink_slots = 1
+        downlink_slots = 0 if goal.is_plain_sum and _uplink_slots_charge_well(setup.model) else 1
     population = Population(setup, goal, devices + downlink_slots, rng)
     merit = (
         goal.weights * setup.aimed_harvests * setup.sending.gains if goal.is_plain_sum else np.ones(devices)
@@ -73,19 +74,29 @@ def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
     return population
 
 
+def _uplink_slots_charge_well(model: Model) -> bool:
+    """Whether the search can begin with no downlink sub-slot.
+
+    That takes several devices well above the noise, a receive antenna to spare for nulling the HAP, and no
+    phases that only a sub-slot could set freely.
+    """
+    (devices, antennas, rx_antennas), owners = model.uplink.direct.shape, model.layout.phase_owner
+    is_ample = devices > 2 and rx_antennas > antennas and model.uplink.snr > _AMPLE_SNR
+    return is_ample and (owners[devices - 1] > 0 or owners[devices] == 0) and not _is_rugged(model)
+
+
 def search(population: Population, budget: Budget) -> None:
     if _is_rugged(population.setup.model):
         budget = budget._replace(rounds=4 * budget.rounds, round_steps=4 * budget.round_steps // 3)
-    if budget.first_steps:
-        population.climb(budget.first_steps)
+    steps = budget.first_steps
     for _ in range(budget.rounds):
-        chosen = _breed(population)
+        population.climb(steps)
+        chosen, steps = _breed(population), budget.round_steps
         appeal = population.appeal(0)
         if population.layout.free_times:
             chosen = _adjust_downlink_slots(population, chosen, appeal.max() >= WORTHWHILE_APPEAL)
         population.reseed(chosen, appeal)
-        population.climb(budget.round_steps)
-    population.climb(budget.last_steps, budget.tolerance)
+    population.climb(steps + budget.last_steps, budget.tolerance, least_steps=steps)
 
 
 def _is_rugged(model: Model) -> bool:

@@ -29,7 +29,7 @@ def cut_short(problem, seed):
     """As `general.best_so_far`, from whole solves whose first climb ends after 1, 2, ... steps."""
     algorithm, found = Joint(), np.zeros(len(SECONDS))
     for steps in range(1, 31):
-        algorithm._budget = Budget(first_steps=0, rounds=0, round_steps=0, last_steps=steps, tolerance=-1.0)
+        algorithm._budget = Budget(first_steps=steps, rounds=0, round_steps=0, last_steps=0, tolerance=-1.0)
         result = solve(problem, algorithm=algorithm, seed=seed)
         found = np.maximum(found, result.throughput_bits * (result.solve_seconds <= SECONDS))
     return found

@@ -34,7 +34,7 @@ def check_gradient(case, make_goal, expected_value):
     population = Population(setup, goal, 2 * sizes[0], rng)
     population.points[:] = rng.standard_normal(population.points.shape)
     population.points[population.time_rows] = rng.uniform(0.5, 1.5, (2 * sizes[0], 16))
-    population._climb(0, 0.0)
+    population._climb(0, 0.0, 0)
 
     def value(point):
         return expected_value(goal, oracle.throughputs(problem, solution_at(setup, point)) * np.log(2))
