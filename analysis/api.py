@@ -53,9 +53,10 @@ def plot(
 ) -> "Axes":
     """Draws one panel onto `ax`, or onto a new figure, and returns the axes.
 
-    `kind` is "curves", "differences", "gain", "cdf", "devices", "outage", "planned", "convergence" or
-    "timing". `at` fixes swept keys, as in `{"irs_elements": 20}`; the first key that is left is the x-axis.
-    `schemes` selects and orders the curves, which keep their styles. Fonts and sizes stay the caller's.
+    `kind` is "curves", "differences", "gain", "cdf", "devices", "fairness", "outage", "planned",
+    "convergence" or "timing". `at` fixes swept keys, as in `{"irs_elements": 20}`; the first key that is left
+    is the x-axis. `schemes` selects and orders the curves, which keep their styles. Fonts and sizes stay the
+    caller's.
     """
     from analysis.figures import plotting
 

@@ -18,7 +18,7 @@ def run_study(
     workers: int | None = None,
     realizations: int | None = None,
     algorithm: str | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Mapping[str, Any] | Sequence[str] = (),
     address: str | None = None,
     deadline_s: float = DEFAULT_DEADLINE_S,
     retry_failed: bool = False,
@@ -28,8 +28,8 @@ def run_study(
     """Solve the rows of a study that `out` (by default runs/NAME) does not hold yet.
 
     `study` is a study file, a bundled study's name, or a dict shaped like a study file. The other arguments
-    are the options of `wpcn-sim run`, with `overrides` for `--set`. No report is written: give the result to
-    `analysis.curves` or `analysis.report`.
+    are the options of `wpcn-sim run`, with `overrides` for `--set`: a dict, or "KEY=VALUE" strings. No report
+    is written: give the result to `analysis.curves` or `analysis.report`.
 
     A Ray session that is already open is used and left open. On KeyboardInterrupt, finished rows are stored
     before it is raised again. Raises `InputError` for bad input and `RunError` if the run cannot finish.
@@ -49,7 +49,10 @@ def run_study(
         from ray_sim.execution.errors import RunError
         from ray_sim.execution.run import Run
         from ray_sim.study import load_study
+        from ray_sim.values import toml_text
 
+        if isinstance(overrides, Mapping):
+            overrides = [f"{key}={toml_text(value)}" for key, value in overrides.items()]
         overrides = [overrides] if isinstance(overrides, str) else overrides
         loaded = load_study(study, overrides=overrides, realizations=realizations, algorithm=algorithm)
         for warning in loaded.warnings:

@@ -54,6 +54,10 @@ def solve(
         problem = replace(problem, channels=problem.channels.without_surface())
         estimates = estimates and estimates.without_surface()
     estimated = replace(problem, channels=estimates) if estimates else problem
+    if scheme.floor_margin:
+        estimated = replace(
+            estimated, min_throughput_bits=problem.min_throughput_bits * (1 + scheme.floor_margin)
+        )
     assumed = estimated
     if scheme.assumed_harvester == "linear" and not isinstance(problem.harvester, LinearHarvester):
         assumed = replace(estimated, harvester=LinearHarvester())
@@ -67,7 +71,7 @@ def solve(
     planned = achieved = score(assumed, restrictions, solution)
     if assumed is not estimated:
         solution = repair_times(estimated, restrictions, solution)
-    if estimated is not problem:
+    if estimates:
         solution = fit_energy(problem, solution)
     if assumed is not problem:
         achieved = score(problem, restrictions, solution)

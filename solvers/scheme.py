@@ -33,11 +33,15 @@ class Scheme:
     time: TimeRule = "optimized"
     objective: Objective = "sum"
     assumed_harvester: AssumedHarvester = "actual"
+    floor_margin: float = 0.0
+    """The plan aims this share above each floor, as a reserve against estimation error."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}; got {getattr(self, name)!r}")
+        if not 0 <= self.floor_margin < np.inf:
+            raise ValueError(f"floor_margin must be zero or positive; got {self.floor_margin!r}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

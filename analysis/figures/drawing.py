@@ -110,7 +110,9 @@ def _draw_curves(axes: Axes, chart: Chart, rows: list[Row], key: str) -> None:
 def _mark_categories(axes: Axes, key: str, values: list[Any]) -> None:
     room = _CHARACTERS_ACROSS // len(values)
     texts = [value_text(key, value) for value in values]
-    if max(len(word) for text in texts for word in text.split() or [""]) <= room + 2:
+    # Nested lists are broken only between their entries.
+    parts = (wrap(text, 0).splitlines() if text.startswith("[[") else text.split() for text in texts)
+    if max((len(part) for each in parts for part in each), default=0) <= room + 2:
         axes.set_xticks(range(len(values)), [wrap(text, room + 2) for text in texts], **LITERAL)
     else:
         texts = [wrap(text, _CHARACTERS_ACROSS // 2) for text in texts]

@@ -12,11 +12,14 @@ from analysis.figures.drawing import draw_panel, legend_entries, name_entries
 from analysis.figures.layout import remarks_on, set_title
 from analysis.reduction import tables
 from analysis.reduction.design import Design, unknown_choice
-from analysis.reduction.metrics import DEVICES, PLANNED, SECONDS, THROUGHPUT, TRACE
+from analysis.reduction.metrics import DEVICES, FAIRNESS, PLANNED, SECONDS, THROUGHPUT, TRACE
 from analysis.reduction.reading import Request
 from analysis.reduction.samples import Samples
 
-KINDS = ("curves", "differences", "gain", "cdf", "devices", "outage", "planned", "convergence", "timing")
+KINDS = (
+    *("curves", "differences", "gain", "cdf", "devices", "fairness"),
+    *("outage", "planned", "convergence", "timing"),
+)
 
 
 def request_for(design: Design, kind: str, metric: str) -> Request:
@@ -25,7 +28,7 @@ def request_for(design: Design, kind: str, metric: str) -> Request:
     if kind == "convergence" and not design.has_column(TRACE):
         raise ResultsError("These results have no traces. Run the study with save_traces = true.")
     lists = {"devices": [DEVICES], "convergence": [TRACE]}.get(kind, [])
-    extra = {"planned": PLANNED, "timing": SECONDS}.get(kind, metric)
+    extra = {"fairness": FAIRNESS, "planned": PLANNED, "timing": SECONDS}.get(kind, metric)
     return Request([THROUGHPUT, extra], lists)
 
 
@@ -54,6 +57,8 @@ def select_chart(
             chart = charts.cdf(samples, charts.middle_point(samples, at))
         case "devices":
             chart = charts.devices(design, tables.devices(samples), charts.middle_point(samples, at))
+        case "fairness":
+            chart = charts.curves(design, tables.curves(samples, FAIRNESS), FAIRNESS)
         case "outage":
             chart = charts.outage(design, tables.outage(samples))
         case "planned":

@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -89,6 +90,14 @@ class Design:
         floors.append(self.settings.get("system.min_throughput_bits"))
         return "min_throughput_bits" in self.keys or any(
             any(floor) if isinstance(floor, list) else floor for floor in floors
+        )
+
+    def plans_on_assumptions(self, scheme: str) -> bool:
+        """Whether the scheme's algorithm is given channel estimates, or a harvester that is assumed."""
+        keys = self.schemes[scheme]
+        shared = 0 if "csi_error_db" in self.keys else self.settings.get("system.csi_error_db", -math.inf)
+        return (
+            keys.get("assumed_harvester") == "linear" or float(keys.get("csi_error_db", shared)) > -math.inf
         )
 
     def has_column(self, name: str) -> bool:

@@ -140,6 +140,7 @@ def _follow_stop_rule(schemes: dict[str, Series], stop: dict, cap: int) -> tuple
         prefix = {name: series.values(THROUGHPUT, count) for name, series in schemes.items()}
         if is_precise(prefix, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")):
             return count, "precise"
-    # The rule's caution guards against stopping by luck. At the cap there is no choice to guard.
-    reached = widest_half_width(prefix, baseline=stop.get("baseline")) <= stop["ci_half_width"]
+    # The rule's caution guards against stopping by luck. At the cap there is no choice to guard, but a few
+    # equal draws, as in a run of outages, still say nothing about the spread.
+    reached = 0 < widest_half_width(prefix, baseline=stop.get("baseline")) <= stop["ci_half_width"]
     return cap, "precise" if reached else "cap"

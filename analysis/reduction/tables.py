@@ -90,13 +90,20 @@ def planned(samples: Samples, schemes: Sequence[str]) -> pa.Table:
 
 
 def schemes_off_plan(samples: Samples) -> list[str]:
-    """The schemes with a feasible row that achieved something other than it planned."""
+    """The schemes with a row that achieved something other than it planned.
+
+    An infeasible row scores 0 whatever it delivered, so it counts only where the plan could be mistaken.
+    """
 
     def differs(series: Series) -> bool:
         expected, achieved = series.values(PLANNED), series.values(THROUGHPUT)
         return bool((np.abs(expected - achieved) > 1e-9 * np.abs(achieved))[series.states() == SOLVED].any())
 
-    cells = (cell for cell in samples.cells() if any(map(differs, samples.series(cell).values())))
+    def is_off_plan(cell: Cell) -> bool:
+        is_mistaken = samples.counts(cell).infeasible and samples.design.plans_on_assumptions(cell[0])
+        return bool(is_mistaken) or any(map(differs, samples.series(cell).values()))
+
+    cells = (cell for cell in samples.cells() if is_off_plan(cell))
     return list(dict.fromkeys(scheme for scheme, _ in cells))
 
 

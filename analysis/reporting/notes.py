@@ -15,7 +15,12 @@ def notes_on(samples: Samples) -> list[str]:
     if counts.failed:
         notes.append(f"Failed rows, which are in no mean: {counts.failed:,}. `wpcn-sim status` says why.")
     if counts.missing:
-        notes.append(f"Missing rows: {counts.missing:,}. Run the study again to add them.")
+        notes.append(f"Missing rows: {counts.missing:,}. `wpcn-sim status` says which, and how to add them.")
+    if counts.infeasible:
+        notes.append(
+            f"Infeasible rows: {counts.infeasible:,}. Their sum throughput counts as 0, but the "
+            "throughput per device and the fairness are what their solutions delivered."
+        )
     if samples.repeated:
         notes.append(f"Rows that were found more than once, and count once: {samples.repeated:,}.")
 
@@ -40,7 +45,7 @@ def notes_on(samples: Samples) -> list[str]:
     if capped:
         notes.append(
             f"{_name_points(samples, capped)} hit the cap before reaching ci_half_width. "
-            "Raise realizations and run again to go on."
+            f"{'Mend any failed rows, or raise' if counts.failed else 'Raise'} realizations and run again."
         )
     return notes
 

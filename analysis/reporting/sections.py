@@ -63,7 +63,8 @@ def _means(samples: Samples, metric: str, baseline: str | None) -> Iterator[Sect
         table = tables.differences(samples, metric, baseline)
         explanation = (
             "Each scheme minus the baseline on the realizations that both have. A difference whose 95% "
-            "interval leaves out zero is unlikely to be chance. The gain is relative to the baseline's mean."
+            "interval leaves out zero is unlikely to be chance. The gain is relative to the baseline's mean, "
+            "and is left out where that is zero."
         )
         figures = {
             "differences": charts.differences(design, table, metric, baseline),
@@ -79,7 +80,8 @@ def _special_cases(samples: Samples) -> Iterator[Section]:
     if table.num_rows:
         explanation = (
             "The algorithm's own objective after each iteration; 0 is the starting point. A solve that has "
-            "ended holds its last value, so every iteration averages the same realizations."
+            "ended holds its last value, so every iteration averages the same realizations. For joint it is "
+            "the weighted sum, which may fall while floors, max-min or discrete phases take hold."
         )
         figures = {"convergence": charts.convergence(design, table)}
         yield Section("convergence", "Convergence", explanation, table, figures)

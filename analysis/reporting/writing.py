@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.errors import StoreError
+from analysis.errors import ResultsError, StoreError
 from analysis.figures.layout import render
 from analysis.reduction.design import Design, Location
 from analysis.reduction.metrics import choose_metric
@@ -10,7 +10,8 @@ from analysis.reporting.notes import notes_on
 from analysis.reporting.page import build_page
 from analysis.reporting.sections import FIGURE_NAMES, SECTION_NAMES, Section, read_for_report, sections
 from analysis.reporting.text import printable, to_csv, to_grid, to_terminal
-from analysis.store.files import open_files
+from analysis.store.files import Files, open_files
+from analysis.store.folder import MANIFEST_FILE
 
 _MOST_PRINTED_ROWS = 300
 _OUR_FILES = {
@@ -35,7 +36,7 @@ class Report:
 def write_report(design: Design, *, out: Location | None, baseline: str | None, metric: str | None) -> Report:
     options = [f"--{name}={value}" for name, value in (("baseline", baseline), ("metric", metric)) if value]
     metric, baseline = choose_metric(design, metric), design.choose_baseline(baseline)
-    target = design.folders[0].files if out is None else open_files(out)
+    target = design.folders[0].files if out is None else _open_target(design, out)
     samples = read_for_report(design, metric)
     parts = sections(samples, metric, baseline)
 
@@ -57,6 +58,18 @@ def write_report(design: Design, *, out: Location | None, baseline: str | None, 
         raise StoreError(f"{error} `wpcn-sim report --out DIR` writes the report elsewhere.") from error
     text = "\n\n".join(_print_table(design, part) for part in parts if part.leading)
     return Report(text, list(map(printable, notes)), list(map(target.describe, contents)))
+
+
+def _open_target(design: Design, out: Location) -> Files:
+    """Another run's folder would be left with curves that are not those of its rows."""
+    target = open_files(out)
+    found = target.read(MANIFEST_FILE) if MANIFEST_FILE in target.names() else None
+    if found and all(folder.files.read(MANIFEST_FILE) != found for folder in design.folders):
+        raise ResultsError(
+            f"{target.describe(MANIFEST_FILE)} belongs to results that are not in this report, whose "
+            "own report would be replaced. Give --out another folder."
+        )
+    return target
 
 
 def _print_table(design: Design, section: Section) -> str:

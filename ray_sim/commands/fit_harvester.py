@@ -46,7 +46,8 @@ def fit_harvester(
     if plot:
         plot_fit(curve, fit, plot)
     print("\n".join(describe_fit(curve, fit)), file=sys.stderr)
-    print('[harvester]\nmodel = "logistic"')
+    # The empty line keeps the table apart when it is appended to a file with no final newline.
+    print('\n[harvester]\nmodel = "logistic"')
     print(f"a_per_w = {fit.a_per_w!r}\nb_w = {fit.b_w!r}\nsaturation_w = {fit.saturation_w!r}")
 
 

@@ -34,7 +34,7 @@ def differences(old: Manifest, new: Manifest) -> list[str]:
     if "harvester.model" in ignored:
         ignored |= {key for key in before.keys() ^ after.keys() if key.startswith("harvester.")}
     changed = [
-        f"{key}: {_show(before, key)} in the folder, {_show(after, key)} now"
+        _describe_change(key, before, after)
         for key in {**before, **after}
         if key not in ignored and _plain(before.get(key)) != _plain(after.get(key))
     ]
@@ -156,6 +156,14 @@ def _shared_schemes(schemes: Mapping[str, Any], others: Collection[str]) -> Iter
 def _plain(value: Any) -> Any:
     """As it would come back from the manifest, where tuples are lists."""
     return json.loads(json.dumps(value))
+
+
+def _describe_change(key: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
+    # A plug-in's class follows its hash.
+    old, new = (str(keys.get(key)).split(":") for keys in (before, after))
+    if old[0] == new[0] == "sha256" and old[2:] == new[2:]:
+        return f"{key}: its file has been edited or replaced since the folder's rows were solved"
+    return f"{key}: {_show(before, key)} in the folder, {_show(after, key)} now"
 
 
 def _show(keys: Mapping[str, Any], key: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ray_sim.errors import InputError, shorten, suggest
 from ray_sim.study.document import respell, spelled
-from ray_sim.study.schema import OPTION_KEYS, SchemeTable, SystemTable
+from ray_sim.study.schema import OPTION_KEYS, SchemeTable, StudyFile, SystemTable
 from ray_sim.study.sweep import flatten, sweep_key
 from ray_sim.user_files import locate
 from solvers.catalogue import BUILT_IN
@@ -35,6 +35,9 @@ def apply_override(content: dict[str, Any], assignment: str) -> list[str]:
     key, value = parse_assignment(assignment, "--set")
     if spelled(key) in SystemTable.model_fields:
         key = f"system.{key}"
+    elif "." not in key and spelled(key) not in StudyFile.model_fields:
+        choices = [*SystemTable.model_fields, *StudyFile.model_fields]
+        raise InputError(f"--set {shorten(key)} is not a known key. {suggest(key, choices)}")
     table, _, rest = key.partition(".")
     table, name = spelled(table), spelled(rest)
     if table == "schemes" and rest:

@@ -101,7 +101,7 @@ class PlotTable(Table):
     metric: Annotated[str, PlainValidator(choice(*METRICS))] = "throughput_bits"
 
 
-RESTRICTION_KEYS = ("duplex", "irs", "time", "objective", "assumed_harvester")
+RESTRICTION_KEYS = ("duplex", "irs", "time", "objective", "assumed_harvester", "floor_margin")
 OPTION_KEYS = ("effort", "start", "tolerance")
 """Each belongs to some of the built-in algorithms."""
 SYSTEM_OVERRIDE_KEYS = ("si_db", "phase_bits", "min_throughput_bits", "csi_error_db")
@@ -115,6 +115,7 @@ class SchemeTable(Table):
     time: Annotated[str, PlainValidator(choice(*get_args(scheme.TimeRule)))] = "optimized"
     objective: Annotated[str, PlainValidator(choice(*get_args(scheme.Objective)))] = "sum"
     assumed_harvester: Annotated[str, PlainValidator(choice(*get_args(scheme.AssumedHarvester)))] = "actual"
+    floor_margin: Annotated[float, PlainValidator(number(0, 10))] = 0.0
     effort: Annotated[str, PlainValidator(choice("fast", "default", "thorough"))] = "default"
     start: Annotated[str, PlainValidator(choice("aimed", "random"))] = "aimed"
     tolerance: Annotated[float, PlainValidator(number(1e-12, 1))] = 0.01

@@ -1,4 +1,4 @@
-"""Warnings about values that are allowed but are most often a slip of unit."""
+"""Warnings about values that are allowed but are most often a slip."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ray_sim.channels.file import ChannelFile
+from ray_sim.errors import listing
 from ray_sim.limits import GIB
 from ray_sim.study.checks import largest_sizes, layouts, scheme_values
 from ray_sim.study.messages import stated
@@ -45,6 +46,12 @@ def find_slips(settings: Settings, schemes: Sequence[StudyScheme], files: Sequen
         )
     if files and settings.is_changed("channels.irs_positions_m"):
         slips.append("with channels.file, channels.irs_positions_m only says how many surfaces there are.")
+    if exposed := [scheme.title for scheme in schemes if _has_no_reserve(settings, scheme)]:
+        slips.append(
+            "with csi_error_db, a plan that just meets min_throughput_bits mostly misses it on the true "
+            "channels, however small the error. Give a reserve, such as floor_margin = 0.1, "
+            f"to {listing(exposed)}."
+        )
     for key in settings.swept:
         if all(key.removeprefix("system.") in scheme.overrides for scheme in schemes):
             slips.append(f"{settings.named(key)} has no effect, because every scheme sets that key itself.")
@@ -63,6 +70,15 @@ def _suspect_values(settings: Settings, schemes: Sequence[StudyScheme]) -> Itera
             if name in scheme.overrides
         ]
         yield from (f"{stated(place, value)} {cause}." for place, value in given if value > highest)
+
+
+def _has_no_reserve(settings: Settings, scheme: StudyScheme) -> bool:
+    return (
+        scheme.restrictions.objective == "sum"
+        and not scheme.restrictions.floor_margin
+        and max(scheme_values(settings, scheme, "csi_error_db")) > -math.inf
+        and any(map(np.any, scheme_values(settings, scheme, "min_throughput_bits")))
+    )
 
 
 def _attenuates_self_interference(settings: Settings, scheme: StudyScheme) -> bool:

@@ -162,6 +162,8 @@ class Study:
         schemes = {}
         for scheme in self.schemes:
             keys = {key: _comparable(key, value) for key, value in scheme.resolved().items() if key != "name"}
+            if not scheme.restrictions.floor_margin:
+                del keys["floor_margin"]  # Folders that lack the key can still be extended.
             if scheme.plugin:
                 keys["algorithm"] = f"sha256:{scheme.plugin.sha256}:{scheme.plugin.class_name}"
             schemes[scheme.name] = keys

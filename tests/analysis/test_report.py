@@ -144,3 +144,22 @@ def test_floors_call_for_the_outage_even_if_every_row_failed(tmp_path):
     write(folder, [row("a", 0, None, devices=1)])
     assert "Failed rows, which are in no mean: 1." in analysis.report(tmp_path).notes[0]
     assert [record["outage"] for record in read_csv(tmp_path / "outage.csv")] == [""] * 4
+
+
+def test_a_report_does_not_replace_that_of_another_run(tmp_path):
+    filled(tmp_path / "one"), filled(tmp_path / "two", seed=2)
+    with pytest.raises(analysis.ResultsError, match="another folder"):
+        analysis.report(tmp_path / "one", out=tmp_path / "two")
+    assert not (tmp_path / "two" / "curves.csv").exists()
+    analysis.report([tmp_path / "one", tmp_path / "two"], out=tmp_path / "two")
+    assert read_csv(tmp_path / "two" / "curves.csv")[0]["realizations"] == "40"
+
+
+def test_a_few_outages_are_not_precise_and_show_beside_what_was_planned(tmp_path):
+    schemes = {"estimating": {"csi_error_db": -20}, "knowing": {}}
+    folder = create(tmp_path, schemes=schemes, realizations=3, stop={"ci_half_width": 0.1})
+    outage = {"status": "infeasible", "planned_throughput_bits": 4.0}
+    write(folder, [row(name, index, 0.0, **outage) for name in schemes for index in range(3)])
+    assert "Infeasible rows: 6." in " ".join(analysis.report(tmp_path).notes)
+    assert {record["stop"] for record in read_csv(tmp_path / "curves.csv")} == {"cap"}
+    assert [record["scheme"] for record in read_csv(tmp_path / "planned.csv")] == ["estimating"]

@@ -29,6 +29,18 @@ def test_with_equal_times_the_linear_scheme_lowers_its_powers():
     assert device_powers(repaired) / 6 == pytest.approx(oracle.energies(PROBLEM, repaired.solution))
 
 
+def test_a_margin_keeps_floors_that_estimation_error_would_break():
+    floor = 0.7 * solve(PROBLEM, Scheme(objective="max-min")).device_throughput_bits.min()
+    problem = replace(PROBLEM, min_throughput_bits=floor)
+    estimates = Channels(**{name: 1.001 * link for name, link in vars(PROBLEM.channels).items()})
+    assert solve(problem, estimates=estimates).status == "infeasible"
+    result = solve(problem, Scheme(floor_margin=0.1), estimates=estimates)
+    assert result.status != "infeasible"
+    assert oracle.throughputs(problem, result.solution).min() == pytest.approx(1.1 * floor, rel=0.01)
+    # A margin that cannot be had does not count against the row.
+    assert solve(problem, Scheme(floor_margin=5)).status != "infeasible"
+
+
 def test_a_plan_on_estimates_is_scored_and_paid_for_on_the_true_channels():
     errors, achieved = vars(sample_problem(6, sizes=(3, 8, 2, 2, 2)).channels), []
     for size in (1e-3, 0.3, 3.0):

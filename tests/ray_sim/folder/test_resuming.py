@@ -1,5 +1,6 @@
 """Resuming and extending, in this process."""
 
+import math
 import shutil
 import tomllib
 from collections import Counter
@@ -105,7 +106,7 @@ def append_to_plugin(bench):
         (lambda bench: bench.edit(save_solutions=True), "save_solutions: false in the folder, true now"),
         (lambda bench: bench.edit(sweep={"noise_dbm": [-90]}), "swept keys"),
         (lambda bench: bench.write_channels(gain=0.02), "channels.file"),
-        (append_to_plugin, "scheme 'probe'"),
+        (append_to_plugin, "scheme 'probe', algorithm: its file has been edited"),
     ],
 )
 def test_a_change_that_would_alter_rows_is_refused_by_name(bench, change, named):
@@ -212,3 +213,11 @@ def test_a_tighter_stop_extends_the_folder_to_the_rows_of_a_fresh_run(tmp_path):
     assert run(0.002, "extended").solved == 400 - loose[46]
     assert counts() == {0: loose[0], 46: 400}
     assert rows(tmp_path / "extended") == rows(run(0.002, "fresh"))
+
+
+def test_overrides_may_be_a_dictionary(tmp_path):
+    changes = {"devices": 2, "si_db": -math.inf, "sweep.p_max_dbm": [30, 40], "name": "a = b"}
+    run = run_study({}, out=tmp_path, workers=0, realizations=1, overrides=changes, quiet=True)
+    study = ResultFolder(run.out).manifest.study
+    assert (run.rows, study["name"], study["system"]["devices"]) == (2, "a = b", 2)
+    assert study["system"]["si_db"] == -math.inf

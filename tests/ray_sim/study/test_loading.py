@@ -35,6 +35,7 @@ ci_half_width = 0.1
 baseline = '=1+1 "x",\\'
 [[schemes]]
 name = '=1+1 "x",\\'
+floor_margin = 0.05
 min_throughput_bits = [0.1, 0]
 [[schemes]]
 algorithm = "mmse"
@@ -220,6 +221,18 @@ def test_the_stated_sizes_and_rows_are_accepted():
 )
 def test_a_likely_slip_of_unit_is_a_warning(change, phrase):
     assert phrase in " ".join(load_study({}, overrides=[change]).warnings)
+
+
+def test_floors_under_estimation_error_ask_for_a_margin():
+    study = {"system": {"min_throughput_bits": 0.5}, "sweep": {"csi_error_db": [-math.inf, -30]}}
+    assert "floor_margin" in " ".join(load_study(study).warnings)
+    reserved = load_study(study, overrides=["schemes.floor_margin=0.1"])
+    assert (reserved.warnings, cases(reserved)[0].scheme.floor_margin) == ([], 0.1)
+    assert reserved.identity() != load_study(study).identity()
+
+
+def test_a_misspelt_system_key_on_the_command_line_gets_a_suggestion():
+    assert "Did you mean devices?" in refusal(load_study, {}, overrides=["devises=2"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
