@@ -1,5 +1,6 @@
 """From a problem and a scheme to a scored result."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -82,7 +83,7 @@ def solve(
         throughput_bits=throughput if feasible else 0.0,
         device_throughput_bits=achieved,
         planned_throughput_bits=throughput if planned is achieved else float(problem.weights.dot(planned)),
-        downlink_time_s=float(sum(solution.tau_s[: problem.channels.devices].tolist())),
+        downlink_time_s=math.fsum(solution.tau_s[: problem.channels.devices].tolist()),
         solve_seconds=solve_seconds,
         solution=solution,
     )
