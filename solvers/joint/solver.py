@@ -1,6 +1,7 @@
 """The joint solver's steps, from a problem to a solution."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -34,14 +35,19 @@ class Joint:
         self._budget = EFFORTS[effort]
 
     def solve(self, problem: Problem, restrictions: Restrictions, rng: np.random.Generator) -> Solution:
-        setup, none = prepare(problem, restrictions), np.zeros(problem.channels.devices)
-        weight_unit = max(problem.weights.tolist()) or 1.0
+        none, weight_unit = np.zeros(problem.channels.devices), max(problem.weights.tolist()) or 1.0
         goal = Goal(problem.weights / weight_unit, none + (restrictions.objective == "max-min"), none)
-        population = start(setup, goal, rng)
-        plan = self._pursue(population, goal)
         floors = problem.min_throughput_bits * (math.log(2) / problem.frame_s * (1 + _FLOOR_MARGIN))
-        if not plan.meets(floors * (1 - _FLOOR_MARGIN / 2)):
-            plan, population = self._meet_floors(population, goal._replace(floors=floors))
+        least = floors * (1 - _FLOOR_MARGIN / 2)
+        found = []
+        for variant in _variants(restrictions):
+            population = start(prepare(problem, variant), goal, rng)
+            plan = self._pursue(population, goal)
+            if not plan.meets(least):
+                plan, population = self._meet_floors(population, goal._replace(floors=floors))
+            found.append((plan, population))
+        if len(found) > 1:
+            plan, population = max(found, key=lambda pair: (pair[0].meets(least), pair[0].value(goal)))
         best, trace = population.best, np.concatenate(population.traces)
         return Solution(
             tau_s=plan.shares * problem.frame_s,
@@ -85,3 +91,12 @@ class Joint:
         safest = start(setup, Goal(goal.weights, floors / floors.max(), 0 * floors), unconstrained.rng)
         safest.traces = population.traces
         return self._pursue(safest, goal), safest
+
+
+def _variants(restrictions: Restrictions) -> list[Restrictions]:
+    """What to search under. One vector for each direction often does best as one for both, which is then
+    found more surely on its own. It comes first, so that it gets the random numbers of a static surface."""
+    groups = restrictions.phase_groups.tolist()
+    if len(groups) > 2 and groups[0] != groups[-1] == groups[len(groups) // 2] and len(set(groups)) == 2:
+        return [replace(restrictions, phase_groups=0 * restrictions.phase_groups), restrictions]
+    return [restrictions]

@@ -90,6 +90,7 @@ def test_a_freer_scheme_does_not_land_below_a_stricter_one(sizes, si_gain):
             solve(problem, Scheme(irs=irs)).throughput_bits for irs in ("dynamic", "pdbf1", "pdbf2", "static")
         ]
         assert all(freer >= 0.995 * stricter for freer, stricter in itertools.pairwise(chain))
+        assert chain[2] >= chain[3] * (1 - 1e-12)
         assert chain[0] >= 0.995 * solve(problem, Scheme(duplex="half")).throughput_bits
 
 
