@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -31,6 +33,16 @@ class Result:
     solution: Solution
 
 
+@cache
+def _compiled() -> tuple[Callable[[], Algorithm], Callable[..., Reals], Callable[..., np.random.Generator]]:
+    """Numba loads with the first solve, which keeps reading a study quick."""
+    from solvers.joint import Joint
+    from solvers.scorer import score
+    from solvers.streams import generator
+
+    return Joint, score, generator
+
+
 def solve(
     problem: Problem,
     scheme: Scheme | None = None,
@@ -45,12 +57,8 @@ def solve(
     With `estimates`, the algorithm sees those; the problem's own channels still decide the score.
     `seed` and `realization` key all randomness. Raises `ConstraintError` if the solution breaks a constraint.
     """
-    # Numba loads with the first solve, which keeps reading a study quick.
-    from solvers.joint import Joint
-    from solvers.scorer import score
-    from solvers.streams import generator
-
-    scheme, algorithm = scheme or Scheme(), algorithm or Joint()
+    default_algorithm, score, generator = _compiled()
+    scheme, algorithm = scheme or Scheme(), algorithm or default_algorithm()
     if scheme.irs == "none":
         problem = replace(problem, channels=problem.channels.without_surface())
         estimates = estimates and estimates.without_surface()

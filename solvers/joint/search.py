@@ -28,8 +28,8 @@ class Budget(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Budget(first_steps=4, rounds=0, round_steps=6, last_steps=30, tolerance=2.2e-2),
-    "default": Budget(first_steps=14, rounds=2, round_steps=12, last_steps=96, tolerance=5e-5),
+    "fast": Budget(first_steps=4, rounds=0, round_steps=6, last_steps=30, tolerance=2.4e-2),
+    "default": Budget(first_steps=14, rounds=2, round_steps=13, last_steps=96, tolerance=5e-5),
     "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
 }
 

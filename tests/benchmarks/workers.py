@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 from tests.benchmarks.tables import print_table
 from tests.benchmarks.timed_run import TimedRun
 
-REALIZATIONS, TURNS = 4000, 3
+REALIZATIONS, TURNS = 8000, 3
 
 
 def command_seconds(*arguments, **variables):
