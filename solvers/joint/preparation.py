@@ -92,10 +92,10 @@ def _scale_downlink(
 ) -> tuple[SingleComplexes, ...]:
     """The fields of `Link`. The reflected path is scaled in two parts, so neither leaves single precision."""
     split = _size(to_surface)
-    first, first_adjoint = _single(direct, gain**-0.5)
-    second, second_adjoint = _single(to_surface, 1 / split)
-    third, third_adjoint = _single(from_surface, split * gain**-0.5)
-    return first, second, third, first_adjoint, second_adjoint, third_adjoint
+    straight, straight_adjoint = _single(direct, gain**-0.5)
+    arriving, arriving_adjoint = _single(to_surface, 1 / split)
+    leaving, leaving_adjoint = _single(from_surface, split * gain**-0.5)
+    return straight, arriving, leaving, straight_adjoint, arriving_adjoint, leaving_adjoint
 
 
 @kernel
@@ -104,8 +104,9 @@ def _scale_uplink(
 ) -> tuple[SingleComplexes, SingleComplexes, SingleComplexes, SingleComplexes]:
     """The leading fields of `Uplink`, scaled as the downlink is."""
     split = _size(from_surface)
-    third, third_adjoint = _single(from_surface, 1 / split)
-    return _transposed(direct, gain**-0.5), _transposed(to_surface, split * gain**-0.5), third, third_adjoint
+    straight, arriving = _transposed(direct, gain**-0.5), _transposed(to_surface, split * gain**-0.5)
+    leaving, leaving_adjoint = _single(from_surface, 1 / split)
+    return straight, arriving, leaving, leaving_adjoint
 
 
 @inner
