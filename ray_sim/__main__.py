@@ -11,8 +11,8 @@ def main() -> None:
     claim_names([os.curdir])
     os.environ.update(ONE_THREAD)
 
+    from ray_sim import signals
     from ray_sim.cli import execute
-    from ray_sim.execution import signals
 
     status = execute()
     if signals.received():

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ray_sim.execution.options import DEFAULT_DEADLINE_S, Options
 from ray_sim.execution.summary import RunSummary
+from ray_sim.options import DEFAULT_DEADLINE_S, Options
 from ray_sim.packages import borrowed_names
 
 
@@ -45,8 +45,7 @@ def run_study(
     )
     with borrowed_names():
         from analysis.errors import ResultsError, StoreError
-        from ray_sim.errors import InputError
-        from ray_sim.execution.errors import RunError
+        from ray_sim.errors import InputError, RunError
         from ray_sim.execution.run import Run
         from ray_sim.study import load_study
         from ray_sim.values import toml_text

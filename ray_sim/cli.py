@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ray_sim import signals
 from ray_sim.commands.export_channels import export_channels
 from ray_sim.commands.fit_harvester import fit_harvester
 from ray_sim.commands.replay import replay
@@ -14,9 +15,7 @@ from ray_sim.commands.report import report
 from ray_sim.commands.run import run
 from ray_sim.commands.status import status
 from ray_sim.commands.studies import studies
-from ray_sim.errors import InputError
-from ray_sim.execution import signals
-from ray_sim.execution.errors import RunError
+from ray_sim.errors import InputError, RunError
 from ray_sim.messages import say
 
 app = typer.Typer(

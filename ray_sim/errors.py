@@ -1,4 +1,4 @@
-"""The error for bad input, and the phrases that its messages share."""
+"""The two errors that a command ends with, and the phrases that their messages share."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(Exception):
     """Something that the user typed or brought cannot be used. The message names the place and the fix."""
+
+
+class RunError(Exception):
+    """The run could not go on, through no fault of its input. The rows stored so far stay valid."""
 
 
 def listing(choices: Iterable[object], most: int = 24) -> str:

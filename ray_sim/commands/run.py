@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ray_sim.execution.options import DEFAULT_DEADLINE_S, Options
 from ray_sim.messages import counted, say
+from ray_sim.options import DEFAULT_DEADLINE_S, Options
 
 if TYPE_CHECKING:
     from ray_sim.execution.run import Run
@@ -64,7 +64,7 @@ def run(
 
     from analysis.errors import StoreError
     from ray_sim.commands.report import show_report
-    from ray_sim.execution.errors import RunError
+    from ray_sim.errors import RunError
     from ray_sim.execution.run import Run
 
     command = ["wpcn-sim", *sys.argv[1:]]

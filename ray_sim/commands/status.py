@@ -10,6 +10,6 @@ def status(
 ) -> None:
     """Say what a folder has done, missing and failed, also while a run writes."""
     from analysis.store import ResultFolder
-    from ray_sim.folder.survey import Survey
+    from ray_sim.folder.status import FolderStatus
 
-    print(Survey(ResultFolder(folder)).describe())
+    print(FolderStatus(ResultFolder(folder)).describe())

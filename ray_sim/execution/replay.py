@@ -8,13 +8,13 @@ import numpy as np
 
 from analysis.store import ResultFolder
 from ray_sim.errors import InputError
-from ray_sim.execution.worker import Worker, describe
 from ray_sim.folder import extension
-from ray_sim.folder.ledger import Grid
+from ray_sim.folder.ledger import StudyCells
 from ray_sim.messages import bullets, columns, say
 from ray_sim.pools.threads import pin_loaded_libraries
 from ray_sim.scheduling.shards import Shard
 from ray_sim.study import Study, load_study
+from ray_sim.workers.worker import Worker, describe
 from solvers import Result
 from solvers.catalogue import ensure_compiled
 
@@ -59,7 +59,7 @@ class Replay:
         return True
 
     def _stored_row(self) -> dict[str, Any] | None:
-        grid = Grid([self._point], [self._study.schemes[0].name], self._shard.stop)
+        grid = StudyCells([self._point], [self._study.schemes[0].name], self._shard.stop)
         wanted = [
             "scheme",
             "realization",

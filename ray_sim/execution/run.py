@@ -10,24 +10,24 @@ import pyarrow as pa
 import tomli_w
 
 from analysis.store import Manifest, ResultFolder, describe_run
+from ray_sim import signals
 from ray_sim.errors import InputError
-from ray_sim.execution import signals
-from ray_sim.execution.options import Options
 from ray_sim.execution.progress import Progress
-from ray_sim.execution.rows import RowFormat, failed_row
 from ray_sim.execution.summary import RunSummary
-from ray_sim.execution.worker import MOST_BYTES_PER_SHARD
 from ray_sim.folder import extension
-from ray_sim.folder.ledger import Grid, Ledger
+from ray_sim.folder.ledger import Ledger, StudyCells
 from ray_sim.folder.lock import FolderLock
 from ray_sim.folder.writer import Writer
 from ray_sim.messages import counted, say
+from ray_sim.options import Options
 from ray_sim.pools.choice import PoolChoice, is_inside_job_copy
-from ray_sim.scheduling.plan import Plan
+from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.precision import Precision
 from ray_sim.scheduling.scheduler import Scheduler
 from ray_sim.scheduling.shards import Pool, Solved
 from ray_sim.study import Study
+from ray_sim.workers.rows import RowFormat, failed_row
+from ray_sim.workers.worker import MOST_BYTES_PER_SHARD
 
 DRAIN_S = 0.6
 """How long an interrupted run waits for the shards in flight."""
@@ -64,7 +64,7 @@ class Run:
         self._manifest_to_extend()
         names = [scheme.name for scheme in study.schemes]
         self._precision = Precision(names, cap=study.realizations, **dict(study.stop)) if study.stop else None
-        grid = Grid(study.points(), names, study.realizations)
+        grid = StudyCells(study.points(), names, study.realizations)
         self.ledger = Ledger(grid, self._precision, retry_failed=options.retry_failed)
         self.written = 0
         """The rows that this run has stored, also after it has raised."""
@@ -72,13 +72,13 @@ class Run:
     def execute(self) -> RunSummary:
         began = time.monotonic()
         with FolderLock(self.folder, self._say) as lock:
-            plan = self._prepare()
-            stored, rows_left = self.ledger.rows, plan.rows_left
-            if not plan.finished:
+            backlog = self._prepare()
+            stored, rows_left = self.ledger.rows, backlog.rows_left
+            if not backlog.finished:
                 bound = "at most " if self._precision else ""
                 resumed = f"; {stored:,} are there already" if stored else ""
                 self._say(f"Solving {bound}{counted(rows_left, 'row')} into {self.folder.location}{resumed}.")
-                self._solve(plan, lock, stored)
+                self._solve(backlog, lock, stored)
         return RunSummary(
             out=str(self.folder.files.local_path or self.folder.location),
             rows=stored + self.written,
@@ -95,7 +95,7 @@ class Run:
         extension.check_extends(self.folder.location, old, self._asked)
         return old
 
-    def _prepare(self) -> Plan:
+    def _prepare(self) -> Backlog:
         """Every refusal comes before the first change to the folder."""
         study, ledger, manifest = self._study, self.ledger, self._asked
         if old := self._manifest_to_extend():  # Again, now that no other run can write.
@@ -105,7 +105,7 @@ class Run:
             )
         else:
             self.folder = ResultFolder(self.folder.location)  # It may have known other columns.
-        plan = Plan(
+        backlog = Backlog(
             points=len(ledger.grid.points),
             schemes=len(study.schemes),
             realizations=study.realizations,
@@ -115,7 +115,7 @@ class Run:
         )
         if not self._options.mix_revisions:
             extension.check_revisions(
-                self.folder.location, study, ledger.extent.revisions, plan.unfinished_schemes()
+                self.folder.location, study, ledger.extent.revisions, backlog.unfinished_schemes()
             )
         self.folder.write_manifest(manifest, tomli_w.dumps(manifest.study))
         self.folder.remove_leftovers()
@@ -125,9 +125,9 @@ class Run:
         if self._options.retry_failed:
             dropped = self.folder.drop_failed_rows(ledger.in_grid)
             self._say(f"Retrying {counted(dropped, 'failed row')}.")
-        return plan
+        return backlog
 
-    def _solve(self, plan: Plan, lock: FolderLock, stored: int) -> None:
+    def _solve(self, backlog: Backlog, lock: FolderLock, stored: int) -> None:
         def write_part(rows: pa.Table) -> None:
             lock.verify()
             self.folder.write_part(rows)
@@ -135,7 +135,7 @@ class Run:
 
         with ExitStack() as stack:
             schema = self.folder.manifest.schema
-            pool = stack.enter_context(self._pools.open(self._study, schema, plan.rows_left, self._say))
+            pool = stack.enter_context(self._pools.open(self._study, schema, backlog.rows_left, self._say))
             progress = Progress(
                 stored=stored, upper_bound=bool(self._precision), shown=not self._options.quiet
             )
@@ -143,12 +143,12 @@ class Run:
             # Entered last, so that rows are safe before anything else is taken down.
             writer = Writer(write_part)
             try:
-                self._schedule(plan, pool, writer, progress)
+                self._schedule(backlog, pool, writer, progress)
             finally:
                 with signals.held():
                     writer.close()
 
-    def _schedule(self, plan: Plan, pool: Pool, writer: Writer, progress: Progress) -> None:
+    def _schedule(self, backlog: Backlog, pool: Pool, writer: Writer, progress: Progress) -> None:
         def accept(solved: Solved) -> None:
             writer.add(solved.rows)
             progress.solved += solved.rows.num_rows
@@ -161,11 +161,14 @@ class Run:
         def tick() -> None:
             signals.check()
             writer.check()
-            progress.update(rows_left=plan.rows_left, workers=pool.size)
+            progress.update(rows_left=backlog.rows_left, workers=pool.size)
 
         rows = RowFormat(self._study, self.folder.manifest.schema)
         scheduler = Scheduler(
-            plan, pool, accept=accept, failed_row=lambda shard, error: rows.batch(shard, [failed_row(error)])
+            backlog,
+            pool,
+            accept=accept,
+            failed_row=lambda shard, error: rows.batch(shard, [failed_row(error)]),
         )
         try:
             scheduler.run(tick)

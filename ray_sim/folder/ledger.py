@@ -18,7 +18,7 @@ from ray_sim.scheduling.ranges import Ranges
 _NOTHING = Ranges()
 
 
-class Grid:
+class StudyCells:
     """Numbers the rows that a study asks for."""
 
     def __init__(
@@ -74,7 +74,9 @@ class Extent:
 class Ledger:
     """With `retry_failed`, a failed row counts as missing."""
 
-    def __init__(self, grid: Grid, precision: Precision | None = None, *, retry_failed: bool = False) -> None:
+    def __init__(
+        self, grid: StudyCells, precision: Precision | None = None, *, retry_failed: bool = False
+    ) -> None:
         self.grid, self.precision, self._retry_failed = grid, precision, retry_failed
         self._stored: dict[tuple[int, int], Ranges] = defaultdict(Ranges)
         self.failed: Counter[tuple[int, int]] = Counter()

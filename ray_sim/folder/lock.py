@@ -19,8 +19,7 @@ from typing import Self
 import psutil
 
 from analysis.store import LOCK_FILE, ResultFolder, StoreError
-from ray_sim.errors import InputError
-from ray_sim.execution.errors import RunError
+from ray_sim.errors import InputError, RunError
 
 LEASE_FILE = ".lease"
 RENEW_EVERY_S = 3.0

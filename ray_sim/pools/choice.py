@@ -8,16 +8,16 @@ from functools import partial
 import psutil
 import pyarrow as pa
 
+from ray_sim import signals
 from ray_sim.errors import InputError
-from ray_sim.execution import signals
-from ray_sim.execution.options import Options
-from ray_sim.execution.worker import ChannelSlice, Worker
 from ray_sim.messages import counted
+from ray_sim.options import Options
 from ray_sim.pools import ray_session
 from ray_sim.pools.in_process import InProcessPool
 from ray_sim.pools.threads import pin_loaded_libraries
 from ray_sim.scheduling.shards import Pool, Shard
 from ray_sim.study import Study
+from ray_sim.workers.worker import ChannelSlice, Worker
 from solvers.catalogue import ensure_compiled
 
 _LEAST_WORKER_BYTES = 200 * 2**20

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ray_sim.execution.worker import ChannelSlice, Worker
 from ray_sim.scheduling.shards import Lost, Shard, Solved
+from ray_sim.workers.worker import ChannelSlice, Worker
 
 
 class InProcessPool:

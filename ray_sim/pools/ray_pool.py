@@ -13,10 +13,10 @@ import ray
 from ray import cloudpickle
 from ray.exceptions import ObjectLostError, RayError, RayTaskError
 
-from ray_sim.execution.errors import RunError
-from ray_sim.execution.worker import ChannelSlice, Worker
+from ray_sim.errors import RunError
 from ray_sim.pools.actor import Solver, release
 from ray_sim.scheduling.shards import Lost, Shard, Solved
+from ray_sim.workers.worker import ChannelSlice, Worker
 
 CENSUS_EVERY_S = 2.0
 GROW_ABOVE_S = 120.0

@@ -15,9 +15,8 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from ray_sim.errors import InputError
-from ray_sim.execution import signals
-from ray_sim.execution.errors import RunError
+from ray_sim import signals
+from ray_sim.errors import InputError, RunError
 from ray_sim.pools.threads import ONE_THREAD
 
 CONNECT_TIMEOUT_S = 10.0

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 
 from ray_sim.errors import InputError, listing, shorten
 from ray_sim.rectifiers import units
-from ray_sim.rectifiers.table import NumberTable, Row
+from ray_sim.rectifiers.table import NumberTable, TableLine
 from ray_sim.values import toml_text
 
 _CONDITION_WORDS = {"frequency", "freq", "hz", "khz", "mhz", "ghz"}
@@ -69,7 +69,7 @@ def is_efficiency(name: str) -> bool:
     )
 
 
-def select_rows(table: NumberTable, where: Mapping[str, float | str]) -> list[Row]:
+def select_rows(table: NumberTable, where: Mapping[str, float | str]) -> list[TableLine]:
     """The rows whose cells equal the given ones: numbers as numbers, and text in any case."""
     rows = table.rows
     for name, wanted in where.items():
@@ -95,7 +95,9 @@ def _shown(value: float | str) -> str:
     return value if isinstance(value, str) else toml_text(value)
 
 
-def check_one_curve(table: NumberTable, rows: list[Row], inputs: list[float], used: tuple[int, int]) -> None:
+def check_one_curve(
+    table: NumberTable, rows: list[TableLine], inputs: list[float], used: tuple[int, int]
+) -> None:
     """Refuse rows that another column sorts into several curves over the same inputs."""
     # A frequency is the likeliest label, and one beyond doubt.
     is_condition = [bool(_CONDITION_WORDS & set(units.words(name))) for name in table.names]

@@ -18,7 +18,7 @@ _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 
 
 @dataclass(frozen=True)
-class Row:
+class TableLine:
     line: int
     cells: list[str]
 
@@ -27,7 +27,7 @@ class Row:
 class NumberTable:
     names: list[str]
     """Two header rows are joined. A column without a name has its number, from 1."""
-    rows: list[Row]
+    rows: list[TableLine]
     has_header: bool
     decimal_mark: str | None
     """None if no cell settles whether 1,234 or 1.234 has decimals."""
@@ -48,7 +48,7 @@ class NumberTable:
                 raise InputError(f"columns {numbers} all match {shorten(name)}. Name one by its number.")
         raise InputError(f"it has no column {shorten(name)}. {suggest(name, self.names)}")
 
-    def value(self, row: Row, column: int) -> float | str:
+    def value(self, row: TableLine, column: int) -> float | str:
         """A cell's number, or else its text."""
         text = _bare(row.cells[column])
         if not _NUMBER.fullmatch(text):
@@ -65,7 +65,7 @@ class NumberTable:
         text = whole + ("." + decimals if mark in text else "")
         return float(text) if _PLAIN.fullmatch(text) else row.cells[column]
 
-    def number(self, row: Row, column: int) -> float | None:
+    def number(self, row: TableLine, column: int) -> float | None:
         """None for a cell that is empty or marked as missing."""
         value = self.value(row, column)
         if isinstance(value, float):
@@ -101,7 +101,7 @@ def parse_table(text: str) -> NumberTable:
         raise InputError(
             f"it has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. Put each point on a row."
         )
-    kept = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body if _is_data(row)]
+    kept = [TableLine(row.line, row.cells + [""] * (width - len(row.cells))) for row in body if _is_data(row)]
     skipped = [
         row
         for row in body
@@ -117,7 +117,7 @@ def parse_table(text: str) -> NumberTable:
     )
 
 
-def _start_of_data(rows: list[Row]) -> int:
+def _start_of_data(rows: list[TableLine]) -> int:
     numeric = [index for index, row in enumerate(rows) if _is_data(row) and _count_numbers(row.cells) >= 2]
     if not numeric:
         raise InputError(
@@ -147,15 +147,15 @@ def _is_xy(cells: list[str]) -> bool:
     return {cell.casefold() for cell in cells} <= {"x", "y", ""}
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: TableLine) -> bool:
     return not row.cells[0].startswith("#") and _count_numbers(row.cells) > 0
 
 
-def _is_header(row: Row) -> bool:
+def _is_header(row: TableLine) -> bool:
     return sum(map(bool, row.cells)) >= 2 and not _count_numbers(row.cells)
 
 
-def _split(text: str, delimiter: str) -> list[Row]:
+def _split(text: str, delimiter: str) -> list[TableLine]:
     """The rows that are not blank, without the empty cells at their ends."""
     if delimiter == " ":
         text = re.sub(r"(?m)^ +", "", text.replace("\t", " "))
@@ -166,7 +166,7 @@ def _split(text: str, delimiter: str) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                rows.append(Row(reader.line_num, cells))
+                rows.append(TableLine(reader.line_num, cells))
     except csv.Error:
         raise InputError(f"a quotation mark above line {reader.line_num} is never closed.") from None
     return rows
@@ -180,7 +180,7 @@ def _score(sample: str, delimiter: str) -> int:
     return sum(count >= 2 for count in counts)
 
 
-def _header_rows(above: list[Row], delimiter: str, width: int) -> list[list[str]]:
+def _header_rows(above: list[TableLine], delimiter: str, width: int) -> list[list[str]]:
     """The last row above the data that has names, and the one above it unless that is a title."""
     rows = [list(row.cells) for row in above]
     for cells in rows:
@@ -197,7 +197,7 @@ def _header_rows(above: list[Row], delimiter: str, width: int) -> list[list[str]
     return [lower] if stands_alone else [upper, lower]
 
 
-def _check_widths(body: list[Row], headers: list[list[str]], delimiter: str) -> None:
+def _check_widths(body: list[TableLine], headers: list[list[str]], delimiter: str) -> None:
     """A decimal comma in a file split at commas shows as a row that is wider than the others."""
     widths = Counter(len(row.cells) for row in body if _is_data(row))
     width = max(map(len, headers)) if headers else widths.most_common(1)[0][0]
@@ -213,7 +213,7 @@ def _check_widths(body: list[Row], headers: list[list[str]], delimiter: str) -> 
             )
 
 
-def _names(headers: list[list[str]], rows: list[Row], width: int) -> list[str]:
+def _names(headers: list[list[str]], rows: list[TableLine], width: int) -> list[str]:
     headers = [cells + [""] * (width - len(cells)) for cells in headers]
     if len(headers) == 2 and _is_xy(headers[1]):
         # A plot digitiser names each curve once, above its X and Y.
@@ -228,7 +228,7 @@ def _names(headers: list[list[str]], rows: list[Row], width: int) -> list[str]:
     return names
 
 
-def _decimal_mark(rows: list[Row], delimiter: str) -> str | None:
+def _decimal_mark(rows: list[TableLine], delimiter: str) -> str | None:
     """The mark that most of the telling cells use. 1,234 and 1.234 tell nothing."""
     votes: Counter[str] = Counter()
     doubtful = set()

@@ -1,4 +1,4 @@
-"""Keeps a pool busy with a plan's shards, and narrows a lost shard down to the row that is to blame."""
+"""Keeps a pool busy with a backlog's shards, and narrows a lost shard down to the row that is to blame."""
 
 import time
 from collections import deque
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from ray_sim.scheduling.plan import Plan
+from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.shards import Lost, Pool, Shard, Solved
 
 SHARD_S = 0.25
@@ -32,22 +32,22 @@ class Scheduler:
 
     def __init__(
         self,
-        plan: Plan,
+        backlog: Backlog,
         pool: Pool,
         *,
         accept: Callable[[Solved], None],
         failed_row: Callable[[Shard, str], pa.RecordBatch],
     ) -> None:
-        self._plan, self._pool, self._accept, self._failed_row = plan, pool, accept, failed_row
+        self._backlog, self._pool, self._accept, self._failed_row = backlog, pool, accept, failed_row
         self._suspects: deque[_Suspect] = deque()
         self._losses: dict[Shard, int] = {}
         self._convicted: set[tuple[int, str]] = set()
 
     def run(self, tick: Callable[[], None] = lambda: None) -> None:
-        """Solve the whole plan. `tick` is called several times a second, and may raise to end the run."""
-        while not self._plan.finished:
+        """Solve the whole backlog. `tick` is called several times a second, and may raise to end the run."""
+        while not self._backlog.finished:
             tick()
-            self._pool.resize(self._plan.rows_left, self._plan.rows_left * self._plan.costs.mean)
+            self._pool.resize(self._backlog.rows_left, self._backlog.rows_left * self._backlog.costs.mean)
             self._dispatch()
             for outcome in self._pool.collect(POLL_S):
                 if isinstance(outcome, Solved):
@@ -69,7 +69,7 @@ class Scheduler:
             if self._suspects:
                 suspect = self._suspects.popleft()
                 shard, self._losses[suspect.row] = suspect.row, suspect.losses
-            elif taken := self._plan.take(target_s, self._pool.size):
+            elif taken := self._backlog.take(target_s, self._pool.size):
                 shard = taken
             else:
                 return
@@ -78,13 +78,13 @@ class Scheduler:
     def _settle(self, solved: Solved) -> None:
         self._losses.pop(solved.shard, None)
         self._accept(solved)
-        self._plan.settle(solved)
+        self._backlog.settle(solved)
 
     def _investigate(self, lost: Lost) -> None:
         shard = lost.shard
         losses = self._losses.pop(shard, 0) + 1
         if lost.cause == "node":
-            self._plan.give_back(shard)
+            self._backlog.give_back(shard)
         elif shard.rows == 1 and self._is_proven(lost, losses):
             self._convicted.add((shard.schemes[0], lost.cause))
             self._settle(Solved(shard, self._failed_row(shard, lost.detail), seconds=[SHARD_S], failed=1))

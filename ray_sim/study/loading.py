@@ -8,13 +8,13 @@ from ray_sim.channels.file import ChannelFile, open_channel_file
 from ray_sim.channels.geometry import SIZE_KEYS
 from ray_sim.errors import InputError, suggest
 from ray_sim.study import checks
+from ray_sim.study.cautions import find_cautions
 from ray_sim.study.document import Document, read_document
 from ray_sim.study.harvesters import build_harvester, check_passive, read_curves, tables_of
 from ray_sim.study.messages import stated, validate
 from ray_sim.study.overrides import apply_algorithm, apply_override
 from ray_sim.study.schema import SETTING_TABLES, StudyFile
 from ray_sim.study.schemes import StudyScheme, bind_schemes
-from ray_sim.study.slips import find_slips
 from ray_sim.study.study import Study
 from ray_sim.study.sweep import Cell, Settings, cells, parse_sweep, sweep_key
 from ray_sim.user_files import find_file
@@ -81,7 +81,7 @@ def _build(document: Document, warnings: list[str]) -> Study:
     hashes |= {
         each.plugin.reference.rpartition(":")[0]: each.plugin.sha256 for each in schemes if each.plugin
     }
-    warnings += find_slips(settings, schemes, list(channel_files.values()))
+    warnings += find_cautions(settings, schemes, list(channel_files.values()))
     warnings += (warning for each in channel_files.values() for warning in each.warnings)
     warnings += (warning for curve in curves.values() for warning in curve.warnings)
     return Study(

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ray_sim.execution.worker import Worker
 from ray_sim.scheduling import plan
 from ray_sim.scheduling.shards import Shard
+from ray_sim.workers.worker import Worker
 from tests.benchmarks.tables import print_table
 from tests.benchmarks.timed_run import TimedRun
 

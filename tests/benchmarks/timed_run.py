@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import psutil
 
-from ray_sim.execution.options import Options
 from ray_sim.execution.run import Run
-from ray_sim.execution.worker import Worker
+from ray_sim.options import Options
 from ray_sim.pools.choice import PoolChoice
 from ray_sim.study import load_study
+from ray_sim.workers.worker import Worker
 
 
 class TimedRun(PoolChoice):

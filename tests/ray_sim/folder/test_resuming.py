@@ -11,7 +11,7 @@ import pytest
 from analysis.stopping import checkpoints
 from analysis.store import ResultFolder
 from ray_sim import InputError, run_study
-from ray_sim.folder.survey import Survey
+from ray_sim.folder.status import FolderStatus
 from solvers import catalogue
 from tests.ray_sim.running import Bench, rows, snapshot
 
@@ -25,7 +25,7 @@ def bench(tmp_path):
 
 
 def status(bench):
-    return Survey(ResultFolder(bench.out)).describe()
+    return FolderStatus(ResultFolder(bench.out)).describe()
 
 
 def parts(bench):
@@ -209,7 +209,7 @@ def test_a_tighter_stop_extends_the_folder_to_the_rows_of_a_fresh_run(tmp_path):
     run(100, "extended")
     loose = counts()
     assert set(loose.values()) <= set(checkpoints(400)) - {400}
-    assert "0 missing" in Survey(ResultFolder(tmp_path / "extended")).describe()
+    assert "0 missing" in FolderStatus(ResultFolder(tmp_path / "extended")).describe()
     assert run(0.002, "extended").solved == 400 - loose[46]
     assert counts() == {0: loose[0], 46: 400}
     assert rows(tmp_path / "extended") == rows(run(0.002, "fresh"))

@@ -5,7 +5,7 @@ from itertools import count
 
 import pyarrow as pa
 
-from ray_sim.scheduling.plan import Plan
+from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.ranges import Ranges
 from ray_sim.scheduling.scheduler import Scheduler
 from ray_sim.scheduling.shards import Lost, Solved
@@ -75,7 +75,7 @@ def simulate(pool, *, points, schemes, realizations, stored=(), precision=None, 
     known, rows = {}, []
     for point, scheme, realization in stored:
         known.setdefault((point, scheme), Ranges()).add(realization, realization + 1)
-    plan = Plan(
+    backlog = Backlog(
         points=points,
         schemes=schemes,
         realizations=realizations,
@@ -94,11 +94,11 @@ def simulate(pool, *, points, schemes, realizations, stored=(), precision=None, 
             raise Stopped
 
     scheduler = Scheduler(
-        plan, pool, accept=accept, failed_row=lambda row, error: batch([key(row)], error=error)
+        backlog, pool, accept=accept, failed_row=lambda row, error: batch([key(row)], error=error)
     )
     try:
         scheduler.run(tick)
     except Stopped:
         return rows
-    assert plan.rows_left == 0
+    assert backlog.rows_left == 0
     return rows

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from ray_sim.execution.rows import Row, RowFormat, failed_row
 from ray_sim.scheduling.shards import Shard, Solved
+from ray_sim.workers.rows import Row, RowFormat, failed_row
 from solvers import Algorithm, Result, catalogue, solve
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ class _Point:
         return min((ranges.first()[0] for ranges in self.waiting if ranges), default=None)
 
 
-class Plan:
+class Backlog:
     """Always serves the least advanced point, so that the curves of an interrupted run are of use.
 
     `stored(point, scheme)` is what needs no solving. `next_goal(point, reached)` says how many realizations

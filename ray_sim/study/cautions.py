@@ -35,7 +35,9 @@ _SUSPECT_ABOVE = {
 _LEAST_UNIT_GAIN = 1e-3
 
 
-def find_slips(settings: Settings, schemes: Sequence[StudyScheme], files: Sequence[ChannelFile]) -> list[str]:
+def find_cautions(
+    settings: Settings, schemes: Sequence[StudyScheme], files: Sequence[ChannelFile]
+) -> list[str]:
     slips = list(_suspect_values(settings, schemes))
     for file in files:
         slips += _file_slips(file, any(_attenuates_self_interference(settings, each) for each in schemes))

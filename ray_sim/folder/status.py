@@ -4,14 +4,14 @@ import shlex
 from itertools import product
 
 from analysis.store import ResultFolder
-from ray_sim.folder.ledger import Grid, Ledger
+from ray_sim.folder.ledger import Ledger, StudyCells
 from ray_sim.folder.lock import current_holder
 from ray_sim.messages import bullets, columns, counted
-from ray_sim.scheduling.plan import Plan
+from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.precision import Precision
 
 
-class Survey:
+class FolderStatus:
     def __init__(self, folder: ResultFolder) -> None:
         self._folder, self._study = folder, folder.manifest.study
         # Before the rows: a run that ends in between must not pass for an interrupted one.
@@ -24,9 +24,9 @@ class Survey:
             precision = Precision(
                 names, cap=cap, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")
             )
-        self._ledger = Ledger(Grid(points, names, cap), precision)
+        self._ledger = Ledger(StudyCells(points, names, cap), precision)
         self._ledger.read(folder)
-        self._open = Plan(
+        self._open = Backlog(
             points=len(points),
             schemes=len(names),
             realizations=cap,
