@@ -1,57 +1,22 @@
-"""Numba's settings and its cache on disk."""
+"""The two ways to compile a function with Numba."""
 
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from solvers.kernel_cache import KernelCache, cache_folder
+
+__all__ = ["cache_folder", "inner", "kernel"]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parent
-
-
-@cache
-def cache_folder() -> Path:
-    """Where compiled kernels are kept: with the install, or elsewhere if that is read-only.
-
-    Numba notices a change to a kernel's own file but not to the files that it calls into, so the folder's
-    name has a hash of them all.
-    """
-    digest = hashlib.sha256(f"{_PACKAGE}{sys.version}".encode(errors="replace"))
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if any(word in source for word in (b"@kernel", b"@inner", b"numba")):
-            digest.update(source)
-    roots = [
-        _PACKAGE / "__pycache__",
-        Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "wpcn-sim"),  # noqa: PTH111
-    ]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        roots.insert(0, Path(chosen).absolute())
-    for root in roots:
-        folder = root / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return Path(tempfile.mkdtemp(prefix="wpcn-sim-kernels-"))
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep on disk. Division by zero follows IEEE, and sums keep their order."""
     import numba
 
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", nogil=True)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
