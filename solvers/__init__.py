@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from solvers.constraints import ConstraintError, repair
 from solvers.harvesters import LinearHarvester, LogisticHarvester, MeasuredHarvester
 from solvers.physics import best_device_cov
-from solvers.pipeline import Result, solve
+from solvers.pipeline import score, solve
 from solvers.problem import Channels, Problem
 from solvers.scheme import Restrictions, Scheme
-from solvers.solution import Algorithm, Solution
+from solvers.solution import Algorithm, Result, Solution
 
 if TYPE_CHECKING:
     from solvers.contract import check_algorithm
     from solvers.joint import Joint
     from solvers.paper import ElementWise, Mmse
-    from solvers.scorer import ConstraintError
 
 __all__ = [
     "Algorithm",
@@ -33,12 +33,13 @@ __all__ = [
     "Solution",
     "best_device_cov",
     "check_algorithm",
+    "repair",
+    "score",
     "solve",
 ]
 
 # These bring in Numba or CVXPY, which take a second or more.
 _LOADED_ON_USE = {
-    "ConstraintError": "scorer",
     "ElementWise": "paper",
     "Joint": "joint",
     "Mmse": "paper",

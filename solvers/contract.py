@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from solvers.harvesters import LinearHarvester
-from solvers.pipeline import Result, solve
+from solvers.features import PAPER_FEATURES, unsupported
+from solvers.harvesters import LinearHarvester, MeasuredHarvester
+from solvers.pipeline import solve
 from solvers.problem import LINK_AXES, Channels, Problem
 from solvers.scheme import Scheme
-from solvers.solution import Algorithm
+from solvers.solution import Algorithm, Result
 
 _SCHEMES = (
     Scheme(),
@@ -20,6 +21,7 @@ _SCHEMES = (
     Scheme(irs="static", time="equal"),
     Scheme(irs="random"),
     Scheme(irs="none"),
+    Scheme(objective="max-min"),
 )
 
 
@@ -37,25 +39,37 @@ def sample_problem(seed: int, *, sizes: tuple[int, ...] = (2, 6, 2, 2, 2), **sys
     return Problem(Channels(**links), **system)
 
 
-def check_algorithm(algorithm: Algorithm, *, schemes: Iterable[Scheme] = _SCHEMES) -> None:
+def check_algorithm(algorithm: Algorithm, *, schemes: Iterable[Scheme] | None = None) -> None:
     """Raise `AssertionError`, saying where and why, unless the algorithm keeps the contract.
 
     On small problems of several shapes, under each scheme, its solutions have to meet every constraint and
     carry some data, and none may depend on what the instance solved before.
+
+    Only what the algorithm says it supports is tried: the features in its `supports`, such as
+    `{"duplex", "phase_bits"}`, or else the given `schemes` on the paper's hardware. With neither, that is
+    every scheme of the paper, and discrete phases.
     """
+    supports = getattr(algorithm, "supports", None)
+    if supports is None:
+        supports = PAPER_FEATURES if schemes is None else {"duplex", "irs", "time", "objective"}
     problems = {
         "K = 2, M = 6 and two antennas everywhere": sample_problem(1),
         "one device, one element and single antennas": sample_problem(2, sizes=(1, 1, 1, 1, 1)),
         "uneven sizes, weights, a linear harvester and a frame of 2 s": sample_problem(
             3, sizes=(3, 5, 3, 1, 2), weights=[1, 0.5, 2], harvester=LinearHarvester(), frame_s=2.0
         ),
-        "phases of 2 bits and no self-interference": sample_problem(4, phase_bits=2, si_gain=0.0),
+        "no self-interference": sample_problem(4, si_gain=0.0),
     }
+    problems |= {name: sample_problem(5, **system) for name, system in _systems().items()}
     cases = [
         (f"{name}, under {scheme}", problem, scheme)
-        for scheme in schemes
+        for scheme in (_SCHEMES if schemes is None else schemes)
         for name, problem in problems.items()
+        # A feature that this scheme leaves idle is tried under the others.
+        if not unsupported(supports, problem, scheme) and not unsupported(supports, problem, Scheme())
     ]
+    if not cases:
+        raise AssertionError(f"The algorithm supports {sorted(supports)}, and so none of the given schemes.")
     first = [_solve(algorithm, *case) for case in cases]
     for case, before in zip(cases[: len(problems)], first, strict=False):
         after = _solve(algorithm, *case)
@@ -64,6 +78,20 @@ def check_algorithm(algorithm: Algorithm, *, schemes: Iterable[Scheme] = _SCHEME
                 f"With {case[0]}: a second solve gave another result. Keep no state between solves, "
                 "and draw random numbers only from `rng`."
             )
+
+
+def _systems() -> dict[str, dict[str, Any]]:
+    """One for each feature of a system."""
+    return {
+        "phases of 2 bits": {"phase_bits": 2},
+        "floors": {"min_throughput_bits": 0.01},
+        "a measured harvester": {
+            "harvester": MeasuredHarvester(inputs_w=[1e-6, 1e-2], outputs_w=[2e-7, 5e-3])
+        },
+        "circuit power": {"circuit_power_w": 1e-6},
+        "self-interference as noise": {"si_model": "noise"},
+        "a surface whose amplitude depends on its phase": {"irs_min_amplitude": 0.3},
+    }
 
 
 def _solve(algorithm: Algorithm, description: str, problem: Problem, scheme: Scheme) -> Result:

@@ -1,12 +1,13 @@
-"""Rectifier models: harvested power against received power, both in watts."""
+"""Rectifier models: harvested power against received power, both in watts, on NumPy or JAX arrays."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.arrays import Reals
+from solvers.arrays import Array, Reals, namespace
 
 
 def _positive(name: str, value: ArrayLike) -> None:
@@ -15,8 +16,9 @@ def _positive(name: str, value: ArrayLike) -> None:
         raise ValueError(f"{name} must be a positive number, or one per device; got {value!r}")
 
 
-def _sigmoid(x: Reals) -> Reals:
-    return 1 / (1 + np.exp(np.minimum(-x, 700.0)))
+def _sigmoid(x: Array) -> Array:
+    xp = namespace(x)
+    return 1 / (1 + xp.exp(xp.minimum(-x, 700.0)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,11 +44,11 @@ class LogisticHarvester:
             np.asarray(self.saturation_w, float),
         )
 
-    def output_w(self, input_w: Reals) -> Reals:
+    def output_w(self, input_w: Array) -> Array:
         """Harvested power. The last axis of `input_w` is the device."""
         a, b, saturation = self.parameters
-        # The paper's X / (1 + z) - Y, rearranged so that nothing cancels at small powers.
-        return saturation * -np.expm1(-a * input_w) * _sigmoid(a * (input_w - b))
+        # The paper's X / (1 + z) - Y of (2), rearranged so that nothing cancels at small powers.
+        return saturation * -namespace(input_w, a).expm1(-a * input_w) * _sigmoid(a * (input_w - b))
 
     def slope(self, input_w: Reals) -> Reals:
         """Derivative of `output_w`."""
@@ -66,17 +68,49 @@ class LinearHarvester:
         if np.max(np.asarray(self.efficiency)) > 1:
             raise ValueError(f"efficiency must be at most 1; got {self.efficiency!r}")
 
-    def output_w(self, input_w: Reals) -> Reals:
+    def output_w(self, input_w: Array) -> Array:
         """Harvested power. The last axis of `input_w` is the device."""
-        return np.asarray(self.efficiency, float) * input_w
+        return namespace(self.efficiency).asarray(self.efficiency, float) * input_w
 
     def slope(self, input_w: Reals) -> Reals:
         """Derivative of `output_w`."""
         return np.asarray(self.efficiency, float) * np.ones_like(input_w)
 
 
+class _Piecewise:
+    """A shape-preserving cubic through points, with a diode's square law below them and a level above."""
+
+    pieces: Reals
+    """One row per piece: its first input, then its four coefficients in rising powers of the excess."""
+
+    def _locate(self, input_w: Array) -> tuple[Array, Array]:
+        xp = namespace(input_w, self.pieces)
+        pieces = xp.asarray(self.pieces)
+        index = xp.maximum(xp.searchsorted(pieces[:, 0], input_w, side="right") - 1, 0)
+        piece = xp.moveaxis(pieces[index], -1, 0)
+        return input_w - piece[0], piece[1:]
+
+    def output_w(self, input_w: Array) -> Array:
+        """Harvested power."""
+        excess, (constant, linear, square, cube) = self._locate(input_w)
+        return namespace(excess).maximum(constant + excess * (linear + excess * (square + excess * cube)), 0)
+
+    def slope(self, input_w: Array) -> Array:
+        """Derivative of `output_w`."""
+        excess, (_, linear, square, cube) = self._locate(input_w)
+        return linear + excess * (2 * square + 3 * excess * cube)
+
+
+def _pieces(inputs: Reals, outputs: Reals) -> Reals:
+    from scipy.interpolate import PchipInterpolator
+
+    between = np.column_stack([inputs[:-1], PchipInterpolator(inputs, outputs).c[::-1].T])
+    below, above = [0, 0, 0, outputs[0] / inputs[0] ** 2, 0], [inputs[-1], outputs[-1], 0, 0, 0]
+    return np.ascontiguousarray(np.vstack([below, between, above]))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MeasuredHarvester:
+class MeasuredHarvester(_Piecewise):
     """A curve through measured points, shared by all devices.
 
     Between points it is a shape-preserving cubic with a continuous slope. Negative readings count as zero.
@@ -86,11 +120,8 @@ class MeasuredHarvester:
     inputs_w: ArrayLike
     outputs_w: ArrayLike
     pieces: Reals = field(init=False, repr=False)
-    """One row per piece: its first input, then its four coefficients in rising powers of the excess."""
 
     def __post_init__(self) -> None:
-        from scipy.interpolate import PchipInterpolator
-
         inputs, outputs = np.asarray(self.inputs_w, float), np.maximum(np.asarray(self.outputs_w, float), 0)
         if inputs.ndim != 1 or inputs.shape != outputs.shape or len(inputs) < 2:
             raise ValueError("inputs_w and outputs_w must be two lists of one length, with at least 2 points")
@@ -98,24 +129,72 @@ class MeasuredHarvester:
             raise ValueError("inputs_w must be positive and rising, and every point must be finite")
         if (outputs > inputs).any():
             raise ValueError("outputs_w exceeds inputs_w: a harvester cannot give out more than it takes in")
-        between = np.column_stack([inputs[:-1], PchipInterpolator(inputs, outputs).c[::-1].T])
-        below, above = [0, 0, 0, outputs[0] / inputs[0] ** 2, 0], [inputs[-1], outputs[-1], 0, 0, 0]
-        object.__setattr__(self, "pieces", np.ascontiguousarray(np.vstack([below, between, above])))
+        object.__setattr__(self, "pieces", _pieces(inputs, outputs))
 
-    def _locate(self, input_w: Reals) -> tuple[Reals, Reals]:
-        index = np.maximum(np.searchsorted(self.pieces[:, 0], input_w, side="right") - 1, 0)
-        piece = np.moveaxis(self.pieces[index], -1, 0)
-        return input_w - piece[0], piece[1:]
-
-    def output_w(self, input_w: Reals) -> Reals:
+    def output_w(self, input_w: Array) -> Array:
         """Harvested power."""
-        excess, (constant, linear, square, cube) = self._locate(input_w)
-        return np.clip(constant + excess * (linear + excess * (square + excess * cube)), 0, input_w)
-
-    def slope(self, input_w: Reals) -> Reals:
-        """Derivative of `output_w`."""
-        excess, (_, linear, square, cube) = self._locate(input_w)
-        return linear + excess * (2 * square + 3 * excess * cube)
+        output_w = super().output_w(input_w)
+        return namespace(output_w).minimum(output_w, input_w)
 
 
-Harvester = LogisticHarvester | LinearHarvester | MeasuredHarvester
+class CustomHarvester(_Piecewise):
+    """A user's object with `output_w(received_w)`. Solvers climb on a table of it; the scorer asks it."""
+
+    def __init__(self, model: Any) -> None:
+        if not callable(getattr(model, "output_w", None)):
+            raise ValueError(f"a harvester needs a method output_w(received_w); {model!r} has none")
+        self.model = model
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("model", "pieces") or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.model, name)
+
+    def output_w(self, input_w: Array) -> Array:
+        """Harvested power. It is zero where nothing is received, and where the model gives less."""
+        if namespace(input_w) is not np:
+            return super().output_w(input_w)
+        input_w = np.asarray(input_w, float)
+        output_w = self._ask(input_w)
+        if not np.isfinite(output_w).all():
+            raise ValueError(
+                f"the harvester gives NaN or infinity at {input_w[~np.isfinite(output_w)][0]:.3g} W"
+            )
+        return output_w
+
+    def _ask(self, input_w: Reals) -> Reals:
+        with np.errstate(all="ignore"):
+            output_w = np.asarray(self.model.output_w(input_w.copy()))
+        if output_w.shape != input_w.shape or output_w.dtype.kind not in "fiu":
+            raise ValueError(
+                f"the harvester's output_w gave {output_w.dtype} of shape {output_w.shape} for the shape "
+                f"{input_w.shape}. It has to give one real number for each, by one curve for all devices"
+            )
+        return np.where(input_w > 0, np.maximum(output_w, 0.0), 0.0)
+
+    @cached_property
+    def pieces(self) -> Reals:  # type: ignore[override]
+        """From 1 fW to 1 kW, halving each interval in whose middle the table is still off."""
+        inputs, table = np.geomspace(1e-15, 1e3, 73), _Piecewise()
+        for _ in range(_MOST_HALVINGS):
+            inputs = inputs[np.isfinite(self._ask(inputs[:, None])[:, 0])]
+            if len(inputs) < 2:
+                raise ValueError("the harvester gives NaN or infinity at every power from 1 fW to 1 kW")
+            table.pieces = _pieces(inputs, self._ask(inputs[:, None])[:, 0])
+            middles = np.sqrt(inputs[:-1] * inputs[1:])
+            wanted = self._ask(middles[:, None])[:, 0]
+            # The second term passes over the rounding of formulas that cancel at small powers.
+            is_off = np.abs(table.output_w(middles) - wanted) > 1e-5 * wanted + 1e-9 * middles + 1e-17
+            if not is_off.any() or len(inputs) > _MOST_POINTS:
+                break
+            inputs = np.sort(np.r_[inputs, middles[is_off]])
+        return table.pieces
+
+
+_MOST_HALVINGS, _MOST_POINTS = 20, 2000
+
+Harvester = LogisticHarvester | LinearHarvester | MeasuredHarvester | CustomHarvester
+
+
+def as_harvester(model: Any) -> Harvester:
+    return model if isinstance(model, Harvester) else CustomHarvester(model)

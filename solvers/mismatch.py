@@ -1,4 +1,4 @@
-"""Carry out a plan that was made for another harvester or other channels than the real ones."""
+"""Carry out a plan that was made for another harvester than the real one."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers import physics
 from solvers.arrays import Reals
+from solvers.constraints import fit_energy
 from solvers.problem import Problem
 from solvers.scheme import Restrictions
 from solvers.solution import Solution
@@ -13,19 +14,13 @@ from solvers.solution import Solution
 _FLOOR_MARGIN = 1e-6
 
 
-def fit_energy(problem: Problem, plan: Solution) -> Solution:
-    """Scale down the covariance of each device that would spend more than it harvests."""
-    harvested = plan.tau_s @ physics.harvested_power_w(problem, np.exp(1j * plan.phases_rad), plan.hap_cov)
-    spent = plan.tau_s[problem.channels.devices :] * _device_power_w(plan)
-    scale = np.divide(harvested, spent, out=np.ones_like(spent), where=spent > harvested)
-    return replace(plan, device_cov=plan.device_cov * scale[:, None, None])
-
-
 def repair_times(problem: Problem, restrictions: Restrictions, plan: Solution) -> Solution:
     """The paper's repair: where energy falls short, keep every power and choose the times by its LP."""
-    devices, reflection = problem.channels.devices, np.exp(1j * plan.phases_rad)
+    devices, reflection = problem.channels.devices, physics.reflection(problem, plan.phases_rad)
     # (K, 2K): the power that each device overspends in each slot.
-    deficit = np.eye(devices, 2 * devices, devices) * _device_power_w(plan)[:, None]
+    deficit = (
+        np.eye(devices, 2 * devices, devices) * physics.consumed_power_w(problem, plan.device_cov)[:, None]
+    )
     deficit -= physics.harvested_power_w(problem, reflection, plan.hap_cov).T
     if restrictions.fixed_tau_s is None and (deficit @ plan.tau_s > 0).any():
         rates = physics.rates_bits(problem, reflection, plan.hap_cov, plan.device_cov)
@@ -34,10 +29,6 @@ def repair_times(problem: Problem, restrictions: Restrictions, plan: Solution) -
             plan = replace(plan, tau_s=shares * problem.frame_s)
     # Fixed times leave only the powers to give way; after the LP this removes its rounding.
     return fit_energy(problem, plan)
-
-
-def _device_power_w(plan: Solution) -> Reals:
-    return np.trace(plan.device_cov, axis1=1, axis2=2).real
 
 
 def _best_shares(problem: Problem, restrictions: Restrictions, deficit: Reals, bits: Reals) -> Reals | None:

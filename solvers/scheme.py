@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from solvers.arrays import Flags, Integers, Reals
+from solvers.harvesters import LinearHarvester
 from solvers.problem import Problem
 
 Duplex = Literal["full", "half"]
@@ -14,6 +15,7 @@ IrsPattern = Literal["dynamic", "pdbf1", "pdbf2", "static", "random", "none"]
 TimeRule = Literal["optimized", "equal"]
 Objective = Literal["sum", "max-min"]
 AssumedHarvester = Literal["actual", "linear"]
+AssumedSurface = Literal["actual", "ideal"]
 
 _CHOICES = {
     "duplex": get_args(Duplex),
@@ -21,6 +23,7 @@ _CHOICES = {
     "time": get_args(TimeRule),
     "objective": get_args(Objective),
     "assumed_harvester": get_args(AssumedHarvester),
+    "assumed_surface": get_args(AssumedSurface),
 }
 
 
@@ -35,6 +38,8 @@ class Scheme:
     assumed_harvester: AssumedHarvester = "actual"
     floor_margin: float = 0.0
     """The plan aims this share above each floor, as a reserve against estimation error."""
+    assumed_efficiency: float = 0.8
+    assumed_surface: AssumedSurface = "actual"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -42,6 +47,29 @@ class Scheme:
                 raise ValueError(f"{name} must be one of {', '.join(choices)}; got {getattr(self, name)!r}")
         if not 0 <= self.floor_margin < np.inf:
             raise ValueError(f"floor_margin must be zero or positive; got {self.floor_margin!r}")
+        if not 0 < self.assumed_efficiency <= 1:
+            raise ValueError(
+                f"assumed_efficiency must be above 0 and at most 1; got {self.assumed_efficiency!r}"
+            )
+        if self.assumed_efficiency != Scheme.assumed_efficiency and self.assumed_harvester != "linear":
+            raise ValueError('assumed_efficiency has no effect without assumed_harvester="linear"')
+
+
+def assume_surface(problem: Problem, scheme: Scheme) -> Problem:
+    """The problem with the surface that the scheme plans for; the same object if that is the real one."""
+    if scheme.assumed_surface == "ideal" and problem.irs_min_amplitude < 1:
+        return replace(problem, irs_min_amplitude=1.0)
+    return problem
+
+
+def assume_harvester(problem: Problem, scheme: Scheme) -> Problem:
+    """Likewise for the harvester. A linear one is known exactly, unless the scheme states an efficiency."""
+    if scheme.assumed_harvester == "actual" or (
+        isinstance(problem.harvester, LinearHarvester)
+        and scheme.assumed_efficiency == Scheme.assumed_efficiency
+    ):
+        return problem
+    return replace(problem, harvester=LinearHarvester(efficiency=scheme.assumed_efficiency))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

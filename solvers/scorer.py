@@ -1,178 +1,154 @@
-"""The one judge of every algorithm: throughput and constraints, recomputed from a solution alone."""
+"""The one judge of every algorithm: throughput and constraints, recomputed from a solution alone.
+
+One compiled call scores a solution that keeps its constraints. Any other goes to `constraints.py`, which
+repairs it or says what is wrong.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Complexes, Integers, Reals
+from solvers import constraints
+from solvers.arrays import Complexes, Flags, Integers, Reals
 from solvers.compilation import inner, kernel
-from solvers.links import factor_plus_identity, measure_links, sandwich, triangularize
+from solvers.compiled_physics import Network, factor_plus_identity, measure, network_of, rate_bits, trace
+from solvers.constraints import TOLERANCE, ConstraintError, phases_differ
 from solvers.problem import Problem
 from solvers.scheme import Restrictions, round_phases
 from solvers.solution import Solution
 
-TOLERANCE = 1e-9
-"""Relative slack on every constraint, for rounding."""
 
-_NOT_FINITE, _NOT_HERMITIAN, _NOT_SEMIDEFINITE = 1, 2, 3
-_FLAWS = {
-    _NOT_FINITE: "holds NaN or infinity",
-    _NOT_HERMITIAN: "is not Hermitian",
-    _NOT_SEMIDEFINITE: "is not positive semidefinite",
-}
+class Verdict(NamedTuple):
+    solution: Solution
+    """The one that was scored: the algorithm's, or its repair."""
+    throughputs_bits: Reals
+    harvested_energy_j: Reals
+    hap_energy_j: float
 
 
-class ConstraintError(ValueError):
-    """A solution breaks a constraint of the problem or a restriction of its scheme."""
+def judge(problem: Problem, restrictions: Restrictions, solution: Solution) -> Verdict:
+    """Raises `ConstraintError`, saying what is broken, unless that is small enough to repair."""
+    if verdict := _judge_strictly(problem, restrictions, solution):
+        return verdict
+    constraints.refuse_unless_repairable(problem, restrictions, solution)
+    repaired = constraints.repair(problem, constraints.impose(restrictions, solution))
+    if verdict := _judge_strictly(problem, restrictions, repaired):
+        return verdict
+    raise ConstraintError("a rate or an energy is past double precision; lower the powers or the gains")
 
 
 def score(problem: Problem, restrictions: Restrictions, solution: Solution) -> Reals:
-    """Each device's throughput in bit/Hz per frame. Raises `ConstraintError`, saying what is broken."""
-    if not isinstance(solution, Solution):
-        raise ConstraintError(f"the algorithm returned {type(solution).__name__}, not a Solution")
-    devices, antennas, tx_antennas = problem.channels.hap_device.shape
-    tau_s = _array(solution, "tau_s", (2 * devices,), float)
-    phases_rad = _array(solution, "phases_rad", (2 * devices, problem.channels.irs_elements), float)
-    hap_cov = _array(solution, "hap_cov", (2 * devices, tx_antennas, tx_antennas), complex)
-    device_cov = _array(solution, "device_cov", (devices, antennas, antennas), complex)
+    """Each device's throughput in bit/Hz per frame, for a solution that needs no repair."""
+    verdict = judge(problem, restrictions, solution)
+    if verdict.solution is not solution:
+        raise ConstraintError("the solution breaks a constraint by more than rounding")
+    return verdict.throughputs_bits
 
-    times = tau_s.tolist()
-    _check_times(problem, restrictions, times)
-    _check_phases(problem, restrictions, phases_rad)
-    for slot, (power, is_allowed) in enumerate(
-        zip(_traces("hap_cov", hap_cov), restrictions.hap_may_transmit.tolist(), strict=True)
+
+def _judge_strictly(problem: Problem, restrictions: Restrictions, solution: Solution) -> Verdict | None:
+    tau_s, phases_rad, hap_cov, device_cov = constraints.plain_arrays(problem, solution)
+    limits = problem.frame_s, problem.p_max_w, restrictions.phase_groups, restrictions.hap_may_transmit
+    if not _keeps_limits(tau_s, phases_rad, hap_cov, device_cov, *limits):
+        return None
+    fixed_tau_s, fixed_phases_rad = restrictions.fixed_tau_s, restrictions.fixed_phases_rad
+    if (
+        (fixed_tau_s is not None and np.abs(tau_s - fixed_tau_s).max() > TOLERANCE * problem.frame_s)
+        or (fixed_phases_rad is not None and phases_differ(phases_rad, fixed_phases_rad))
+        or (problem.phase_bits and phases_differ(phases_rad, round_phases(phases_rad, problem.phase_bits)))
     ):
-        if power > problem.p_max_w * (1 + TOLERANCE):
-            raise ConstraintError(
-                f"the HAP sends {power:.9g} W in slot {slot}, above its {problem.p_max_w:.9g} W"
-            )
-        if power and not is_allowed:
-            raise ConstraintError("the HAP transmits in an uplink slot, which half duplex forbids")
-    links = measure_links(problem, phases_rad, hap_cov, tau_s > 0)
-    energies = tau_s.dot(problem.harvester.output_w(links.received_w)).tolist()
-    for device, power in enumerate(_traces("device_cov", device_cov)):
-        if (spent := times[devices + device] * power) > energies[device] * (1 + TOLERANCE):
-            raise ConstraintError(
-                f"device {device} spends {spent:.9g} J of energy but harvests {energies[device]:.9g} J"
-            )
-    throughputs = np.empty(devices)
-    if not _throughputs_bits(links.uplinks, device_cov, tau_s, throughputs):
-        raise ConstraintError(
-            "a rate is not finite: the signal or the self-interference is past double precision"
-        )
-    return throughputs
-
-
-def _array(solution: Solution, name: str, shape: tuple[int, ...], kind: type) -> np.ndarray:
-    array = getattr(solution, name)
-    if not isinstance(array, np.ndarray) or array.dtype.kind not in ("fiuc" if kind is complex else "fiu"):
-        raise ConstraintError(f"{name} must be a NumPy array of {'' if kind is complex else 'real '}numbers")
-    if array.shape != shape:
-        raise ConstraintError(f"{name} has shape {array.shape}, not {shape}")
-    # A plain copy, so that the kernels meet one type of array whatever the algorithm returned.
-    return np.array(array, dtype=kind, order="C")
-
-
-def _check_times(problem: Problem, restrictions: Restrictions, times: list[float]) -> None:
-    if not math.isfinite(sum(times)):
-        raise ConstraintError(f"tau_s {_FLAWS[_NOT_FINITE]}")
-    if min(times) < 0:
-        raise ConstraintError(f"slot {times.index(min(times))} has a negative time")
-    if sum(times) > problem.frame_s * (1 + TOLERANCE):
-        raise ConstraintError(f"the slots take {sum(times):.9g} s of a frame of {problem.frame_s:.9g} s")
-    fixed = restrictions.fixed_tau_s
-    if fixed is not None and np.abs(times - fixed).max() > TOLERANCE * problem.frame_s:
-        raise ConstraintError("the times differ from those that the scheme fixes")
-
-
-def _check_phases(problem: Problem, restrictions: Restrictions, phases_rad: Reals) -> None:
-    gap = _widest_gap_in_groups(phases_rad, restrictions.phase_groups)
-    if math.isnan(gap):
-        raise ConstraintError(f"phases_rad {_FLAWS[_NOT_FINITE]}")
-    if gap > TOLERANCE:
-        raise ConstraintError("slots that have to share one phase vector differ")
-    if restrictions.fixed_phases_rad is not None and _differ(phases_rad, restrictions.fixed_phases_rad):
-        raise ConstraintError("the phases differ from those that the scheme fixes")
-    if problem.phase_bits and _differ(phases_rad, round_phases(phases_rad, problem.phase_bits)):
-        raise ConstraintError(f"a phase is off the grid of {problem.phase_bits} bits")
-
-
-def _differ(phases_rad: Reals, others_rad: Reals) -> bool:
-    turns = (phases_rad - others_rad) / (2 * np.pi)
-    return bool(np.abs(turns - np.rint(turns)).max(initial=0) > TOLERANCE)
-
-
-def _traces(name: str, covariances: Complexes) -> list[float]:
-    traces = np.empty(len(covariances))
-    if flaw := _inspect_covariances(covariances, traces):
-        raise ConstraintError(f"{name} {_FLAWS[flaw]}")
-    return traces.tolist()
+        return None
+    received_w, least_energy_j, throughputs, hap_energy_j = _account(
+        network_of(problem), problem.circuit_power_w, tau_s, phases_rad, hap_cov, device_cov
+    )
+    energy_j = tau_s.dot(problem.harvester.output_w(received_w))
+    if np.count_nonzero(least_energy_j <= energy_j) < len(energy_j):
+        return None
+    return Verdict(solution, throughputs, energy_j, hap_energy_j)
 
 
 @kernel
-def _widest_gap_in_groups(phases_rad: Reals, groups: Integers) -> float:
-    """In turns, between any slot and the first of its group; NaN if a phase is not finite."""
-    widest = 0.0
-    for slot in range(len(groups)):
+def _keeps_limits(
+    tau_s: Reals,
+    phases_rad: Reals,
+    hap_cov: Complexes,
+    device_cov: Complexes,
+    frame_s: float,
+    p_max_w: float,
+    groups: Integers,
+    may_transmit: Flags,
+) -> bool:
+    """Every comparison is written so that NaN fails it."""
+    size = max(hap_cov.shape[1], device_cov.shape[1])
+    scratch = np.empty(size * size, np.complex128)
+    total_s = 0.0
+    for slot in range(len(tau_s)):
+        total_s += tau_s[slot]
+        if not (tau_s[slot] >= 0 and total_s <= frame_s * (1 + TOLERANCE)):
+            return False
+        if not trace(hap_cov[slot]) <= may_transmit[slot] * p_max_w * (1 + TOLERANCE):
+            return False
         first = 0
         while groups[first] != groups[slot]:
             first += 1
         for element in range(phases_rad.shape[1]):
             turns = (phases_rad[slot, element] - phases_rad[first, element]) * (0.5 / math.pi)
-            if not math.isfinite(turns):
-                return math.nan
-            widest = max(widest, abs(turns - np.rint(turns)))
-    return widest
-
-
-@kernel
-def _inspect_covariances(covariances: Complexes, traces: Reals) -> int:
-    """Fill in the traces. Returns the first flaw, or 0."""
-    scratch = np.empty(covariances.shape[1:], np.complex128)
-    for index in range(len(covariances)):
-        traces[index] = 0
-        for row in range(len(scratch)):
-            traces[index] += covariances[index, row, row].real
-        flaw = _flaw(covariances[index], scratch)
-        if flaw != 0:
-            return flaw
-    return 0
+            if not abs(turns - np.rint(turns)) <= TOLERANCE:
+                return False
+    for covariances in (hap_cov, device_cov):
+        size = covariances.shape[1]
+        for index in range(len(covariances)):
+            if not _is_covariance(covariances[index], scratch[: size * size].reshape(size, size)):
+                return False
+    return True
 
 
 @inner
-def _flaw(covariance: Complexes, scratch: Complexes) -> int:
+def _is_covariance(covariance: Complexes, scratch: Complexes) -> bool:
     largest = asymmetry = total = 0.0
     for row in range(len(covariance)):
         for column in range(len(covariance)):
             entry = covariance[row, column]
             difference = entry - covariance[column, row].conjugate()
-            largest, total = (
-                max(largest, abs(entry.real), abs(entry.imag)),
-                total + abs(entry.real) + abs(entry.imag),
-            )
+            largest = max(largest, abs(entry.real), abs(entry.imag))
+            total += abs(entry.real) + abs(entry.imag)
             asymmetry = max(asymmetry, abs(difference.real), abs(difference.imag))
-    if not math.isfinite(total):
-        return _NOT_FINITE
-    if asymmetry > TOLERANCE * largest:
-        return _NOT_HERMITIAN
+    if not math.isfinite(total) or asymmetry > TOLERANCE * largest:
+        return False
     # I + covariance / slack is positive definite just when no eigenvalue is under -slack.
     for row in range(len(covariance)):
         for column in range(row + 1):
             scratch[row, column] = covariance[row, column] * (1 / (TOLERANCE * largest + 1e-300))
-    return 0 if math.isfinite(factor_plus_identity(scratch)) else _NOT_SEMIDEFINITE
+    return math.isfinite(factor_plus_identity(scratch))
 
 
 @kernel
-def _throughputs_bits(uplinks: Complexes, device_cov: Complexes, tau_s: Reals, throughputs: Reals) -> bool:
-    """tau log2 det(I + A S A^H) for each whitened uplink A. Returns whether all are finite."""
-    devices, streams = len(uplinks), min(uplinks.shape[1], uplinks.shape[2])
-    signal = np.empty((streams, streams), np.complex128)
+def _account(
+    network: Network,
+    circuit_power_w: Reals,
+    tau_s: Reals,
+    phases_rad: Reals,
+    hap_cov: Complexes,
+    device_cov: Complexes,
+) -> tuple[Reals, Reals, Reals, float]:
+    """The received powers, the energy that each device needs, its throughput, and the HAP's energy.
+
+    A device whose rate is not finite needs NaN, which no harvest covers.
+    """
+    devices, antennas = len(device_cov), device_cov.shape[1]
+    in_use, hap_energy_j = np.empty(len(tau_s), np.bool_), 0.0
+    for slot in range(len(tau_s)):
+        in_use[slot] = tau_s[slot] > 0
+        hap_energy_j += tau_s[slot] * trace(hap_cov[slot])
+    received_w, uplinks = measure(network, phases_rad, hap_cov, in_use)
+    streams = min(uplinks.shape[1], antennas)
+    factor = np.empty((streams, streams), np.complex128)
+    scratch = np.empty((antennas + 1, antennas), np.complex128)
+    needed_j, throughputs = np.empty(devices), np.empty(devices)
     for device in range(devices):
-        # At high SNR, surplus rows would add rounding errors.
-        triangularize(uplinks[device], uplinks.shape[2])
-        sandwich(uplinks[device, :streams], device_cov[device], 1.0, signal)
-        rate = factor_plus_identity(signal) / math.log(2)
-        if not math.isfinite(rate):
-            return False
-        throughputs[device] = tau_s[devices + device] * max(rate, 0.0)
-    return True
+        sent_w, sending_s = trace(device_cov[device]), tau_s[devices + device]
+        rate = rate_bits(uplinks[device], device_cov[device], factor, scratch)
+        spent_j = sending_s * (sent_w + circuit_power_w[device] * (sent_w > 0))
+        needed_j[device] = spent_j / (1 + TOLERANCE) if math.isfinite(rate) else math.nan
+        throughputs[device] = sending_s * max(rate, 0.0)
+    return received_w, needed_j, throughputs, hap_energy_j

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +11,7 @@ import pyarrow as pa
 
 from analysis.store import SOLUTION_COLUMNS
 from ray_sim.scheduling.shards import Shard
+from solvers.solution import ModelSolution
 
 if TYPE_CHECKING:
     from ray_sim.study import Study
@@ -29,6 +31,11 @@ class Row(NamedTuple):
     downlink_time_s: float | None = None
     solve_seconds: float | None = None
     iterations: int | None = None
+    hap_energy_j: float | None = None
+    harvested_energy_j: Reals | None = None
+    device_time_s: Reals | None = None
+    metrics: list[tuple[str, float]] | None = None
+    variables: str | None = None
     device_throughput_bits: Reals | None = None
     trace_bits: Reals | None = None
     solution: tuple[Reals, ...] | None = None
@@ -42,6 +49,7 @@ def failed_row(error: str) -> Row:
 class RowFormat:
     def __init__(self, study: Study, schema: pa.Schema) -> None:
         self._study, self._schema, self._points = study, schema, study.points()
+        self._columns = {name.casefold() for name in schema.names}
         self._labels = {
             "scheme": pa.array([scheme.name for scheme in study.schemes]),
             "algorithm": pa.array([scheme.algorithm for scheme in study.schemes]),
@@ -50,13 +58,18 @@ class RowFormat:
 
     def row(self, result: Result) -> Row:
         """Copies what it keeps, because a plug-in may reuse its arrays. Raises if one cannot be stored."""
-        solution, trace, saved = result.solution, None, None
+        solution, trace, saved, variables = result.solution, None, None, None
+        for name in result.metrics:
+            if name.casefold() in self._columns:
+                raise ValueError(f"the metric {name!r} has the name of a column. Give it another")
         iterations = int(solution.iterations)
         if not 0 <= iterations < 2**63:
             raise ValueError(f"the solution's iterations must be a count; got {iterations}")
         if self._study.save_traces and solution.trace_bits is not None:
             trace = _flat(solution.trace_bits)
-        if self._study.save_solutions:
+        if self._study.save_solutions and isinstance(solution, ModelSolution):
+            variables = _as_json(solution.variables)
+        elif self._study.save_solutions:
             hap, device = solution.hap_cov, solution.device_cov
             arrays = (solution.tau_s, solution.phases_rad, hap.real, hap.imag, device.real, device.imag)
             saved = tuple(map(_flat, arrays))
@@ -68,6 +81,11 @@ class RowFormat:
             result.downlink_time_s,
             result.solve_seconds,
             iterations,
+            result.hap_energy_j,
+            result.harvested_energy_j,
+            result.device_time_s,
+            list(result.metrics.items()) or None,
+            variables,
             result.device_throughput_bits,
             trace,
             saved,
@@ -92,6 +110,14 @@ class RowFormat:
             else:
                 arrays.append(pa.array(columns[field.name], field.type))
         return pa.RecordBatch.from_arrays(arrays, schema=self._schema)
+
+
+def _as_json(variables: dict[str, np.ndarray]) -> str:
+    parts = {}
+    for name, array in variables.items():
+        is_complex = np.iscomplexobj(array)
+        parts |= {f"{name}_re": array.real, f"{name}_im": array.imag} if is_complex else {name: array}
+    return json.dumps({name: array.tolist() for name, array in parts.items()}, separators=(",", ":"))
 
 
 def _flat(array: Any) -> Reals:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import time
+import traceback
 from collections.abc import Hashable, Iterator, Mapping
 from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
+from ray_sim.errors import RunError
+from ray_sim.messages import say
 from ray_sim.scheduling.shards import Shard, Solved
 from ray_sim.workers.rows import Row, RowFormat, failed_row
 from solvers import Algorithm, Result, catalogue, solve
@@ -26,6 +31,8 @@ MOST_BYTES_PER_SHARD = 4 * 2**20
 """For the channels that go to a worker, and for the solutions that come back."""
 _BLOCK_BYTES = 2**20
 _LONGEST_BLOCK = 32
+_MOST_TRACEBACKS = 3
+_MACHINE_FAULTS = ("ENOSPC", "EDQUOT", "EIO", "ENOMEM", "ESTALE", "ENFILE")
 
 
 class Worker:
@@ -36,6 +43,7 @@ class Worker:
         self._keys = [study.algorithm_key(scheme.name) for scheme in study.schemes]
         self._block = min(max(_BLOCK_BYTES // study.bytes_per_realization, 1), _LONGEST_BLOCK)
         self._algorithms: dict[Hashable, Algorithm] = {}
+        self._failures_shown: set[Hashable] = set()
         self._current: tuple[Shard, list[Row], list[float]] | None = None
 
     def load(self) -> None:
@@ -97,7 +105,7 @@ class Worker:
                         raise cases
                     row = self._format.row(self.solve_case(cases[position], scheme, realization))
                 except (Exception, SystemExit) as error:
-                    row = failed_row(describe(error))
+                    row = self._failure(error, scheme, realization)
                 rows.append(row)
                 began, clock = clock, time.perf_counter()
                 seconds[position] += clock - began
@@ -105,6 +113,24 @@ class Worker:
                     size += sum(array.nbytes for array in row.solution)
                 if clock > end or size > MOST_BYTES_PER_SHARD:
                     return
+
+    def _failure(self, error: BaseException, scheme: int, realization: int) -> Row:
+        """The row for an error, whose traceback is shown once. A fault of the machine has no row."""
+        failing = self._study.schemes[scheme]
+        # A plug-in that runs out of memory has more likely asked for too much.
+        if (isinstance(error, MemoryError) and failing.algorithm in catalogue.BUILT_IN) or (
+            isinstance(error, OSError) and errno.errorcode.get(error.errno or 0) in _MACHINE_FAULTS
+        ):
+            raise RunError(f"A worker's machine failed under {failing.title}: {describe(error)}.") from error
+        frames = [
+            frame for frame in traceback.extract_tb(error.__traceback__) if not _is_ours(frame.filename)
+        ]
+        kind = type(error), *((frame.filename, frame.lineno) for frame in frames[-1:])
+        if frames and kind not in self._failures_shown and len(self._failures_shown) < _MOST_TRACEBACKS:
+            self._failures_shown.add(kind)
+            place = "".join(traceback.format_list(frames))
+            say(f"Realization {realization} of {failing.title} failed:\n{place}{describe(error)}")
+        return failed_row(describe(error))
 
     def _drawn_ahead(
         self, shard: Shard, channels: ChannelSlice
@@ -124,6 +150,10 @@ class Worker:
         if key not in self._algorithms:
             self._algorithms[key] = self._study.create_algorithm(self._study.schemes[scheme].name)
         return self._algorithms[key]
+
+
+def _is_ours(path: str) -> bool:
+    return any(Path(path).is_relative_to(Path(__file__).parents[2] / name) for name in ("ray_sim", "solvers"))
 
 
 def describe(error: BaseException) -> str:

@@ -6,7 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from solvers.catalogue import unsupported_key
+from solvers import physics
+from solvers.features import PAPER_FEATURES, features_of
 from solvers.paper.convex import Programs
 from solvers.paper.iterate import Iterate
 from solvers.paper.start import aimed_start, random_start
@@ -46,7 +47,9 @@ class _Alternation(ABC):
         phases_rad = restrictions.fixed_phases_rad
         if phases_rad is None:
             phases_rad = round_phases(np.angle(point.reflection), problem.phase_bits)
-        point = self._iterate(point.moved(reflection=np.exp(1j * phases_rad)), move_phases=False)
+        point = self._iterate(
+            point.moved(reflection=physics.reflection(problem, phases_rad)), move_phases=False
+        )
         return Solution(
             tau_s=point.tau_s,
             phases_rad=phases_rad,
@@ -58,14 +61,9 @@ class _Alternation(ABC):
         )
 
     def _refuse_unsupported(self, problem: Problem, restrictions: Restrictions) -> None:
-        key = unsupported_key(
-            self._name,
-            objective=restrictions.objective,
-            harvester=problem.harvester,
-            has_floors=bool(problem.min_throughput_bits.any()),
-        )
-        if key:
-            raise ValueError(f'algorithm = "{self._name}" cannot honour {key}; use algorithm = "joint"')
+        for feature, key in features_of(problem, restrictions).items():
+            if feature not in PAPER_FEATURES:
+                raise ValueError(f'algorithm = "{self._name}" cannot honour {key}; use algorithm = "joint"')
 
     @abstractmethod
     def _iterate(self, point: Iterate, *, move_phases: bool) -> Iterate:

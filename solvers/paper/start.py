@@ -30,7 +30,7 @@ def aimed_start(problem: Problem, restrictions: Restrictions) -> Iterate:
     phases_rad = restrictions.fixed_phases_rad
     if phases_rad is None:
         phases_rad = _aimed_phases(problem.channels, restrictions)
-    reflection = np.exp(1j * phases_rad)
+    reflection = physics.reflection(problem, phases_rad)
     hap_cov = _aimed_beams(problem, reflection) * restrictions.hap_may_transmit[:, None, None]
     tau_s = restrictions.fixed_tau_s
     if tau_s is None:
@@ -46,7 +46,7 @@ def _spending_everything(
         problem,
         restrictions,
         tau_s=tau_s,
-        reflection=np.exp(1j * phases_rad),
+        reflection=physics.reflection(problem, phases_rad),
         hap_cov=hap_cov,
         precoders=square_root(device_cov) * (problem.weights > 0)[:, None, None],
     )

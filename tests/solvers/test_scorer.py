@@ -6,7 +6,7 @@ import pytest
 from solvers import Channels, ConstraintError, Problem, Scheme, Solution, best_device_cov, physics
 from solvers.contract import sample_problem
 from solvers.scheme import restrict
-from solvers.scorer import score
+from solvers.scorer import judge, score
 from tests.solvers import oracle
 
 
@@ -55,24 +55,24 @@ GOOD = arbitrary_solution(PROBLEM)
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"tau_s": GOOD.tau_s * (1 + 1e-7)}, "the slots take"),
-        ({"tau_s": GOOD.tau_s * [1, -1, 1, 1]}, "slot 1 has a negative time"),
+        ({"tau_s": GOOD.tau_s * 1.002}, "the slots take"),
+        ({"tau_s": GOOD.tau_s * [1, -1, 1, 1]}, "downlink slot 2 has a time of -"),
         ({"tau_s": GOOD.tau_s * np.nan}, "tau_s holds NaN"),
         ({"tau_s": GOOD.tau_s[:3]}, "tau_s has shape"),
         ({"tau_s": list(GOOD.tau_s)}, "tau_s must be a NumPy array"),
         ({"phases_rad": np.exp(1j * GOOD.phases_rad)}, "real numbers"),
         ({"phases_rad": GOOD.phases_rad + np.inf}, "phases_rad holds NaN"),
-        ({"hap_cov": GOOD.hap_cov * (1 + 1e-7)}, "the HAP sends"),
+        ({"hap_cov": GOOD.hap_cov * 1.002}, "the HAP sends 10.02 W in downlink slot 1.* 0.2%"),
         ({"hap_cov": GOOD.hap_cov * np.nan}, "hap_cov holds NaN"),
         ({"hap_cov": GOOD.hap_cov * [[1, 1], [0, 1]]}, "not Hermitian"),
         ({"hap_cov": np.tile(np.diag([20.0, -10.0]), (4, 1, 1))}, "not positive semidefinite"),
-        ({"device_cov": GOOD.device_cov * (1 + 1e-7)}, "device 0 spends"),
+        ({"device_cov": GOOD.device_cov * 1.002}, "device 1 spends.*solvers.repair"),
         ({"device_cov": -GOOD.device_cov}, "not positive semidefinite"),
     ],
 )
 def test_each_broken_constraint_is_named(change, complaint):
     with pytest.raises(ConstraintError, match=complaint):
-        score(PROBLEM, restrict(PROBLEM, Scheme()), replace(GOOD, **change))
+        judge(PROBLEM, restrict(PROBLEM, Scheme()), replace(GOOD, **change))
 
 
 @pytest.mark.parametrize(
