@@ -28,9 +28,10 @@ class _Point:
 class Backlog:
     """Always serves the least advanced point, so that the curves of an interrupted run are of use.
 
-    `stored(point, scheme)` is what needs no solving. `next_goal(point, reached)` says how many realizations
-    the point needs, given that the first `reached` are complete: `reached` itself ends the point. Nothing
-    beyond a goal is handed out, so a point that stops early has the same rows however it was scheduled.
+    `realizations` is the cap of all schemes, or of each. `stored(point, scheme)` is what needs no solving.
+    `next_goal(point, reached)` says how many realizations the point needs, given that the first `reached`
+    are complete: `reached` itself ends the point. Nothing beyond a goal is handed out, so a point that stops
+    early has the same rows however it was scheduled.
     """
 
     def __init__(
@@ -38,19 +39,20 @@ class Backlog:
         *,
         points: int,
         schemes: int,
-        realizations: int,
+        realizations: int | Sequence[int],
         stored: Callable[[int, int], Ranges],
         next_goal: Callable[[int, int], int] | None = None,
         most_realizations_per_shard: int = MOST_ROWS_PER_SHARD,
     ) -> None:
-        self._schemes, self._cap, self._stored = range(schemes), realizations, stored
-        self._next_goal = next_goal or (lambda point, reached: realizations)
+        self._schemes, self._stored = range(schemes), stored
+        self._caps = [realizations] * schemes if isinstance(realizations, int) else realizations
+        self._next_goal = next_goal or (lambda point, reached: max(self._caps))
         self._widest = most_realizations_per_shard
         self._open: dict[int, _Point] = {}
         self._queue: list[tuple[int, int]] = []
         self.costs = Costs()
         self.rows_left = 0
-        """Unsolved rows up to the cap, at the points that have not ended."""
+        """Unsolved rows up to the caps, at the points that have not ended."""
         for point in range(points):
             self.rows_left += self._missing_from(point, 0)
             self._advance(point, 0)
@@ -67,8 +69,8 @@ class Backlog:
         return {
             scheme
             for point in self._open
-            for scheme in self._schemes
-            if self._stored(point, scheme).count_below(self._cap) < self._cap
+            for scheme, cap in enumerate(self._caps)
+            if self._stored(point, scheme).count_below(cap) < cap
         }
 
     def take(self, target_s: float, workers: int) -> Shard | None:
@@ -138,10 +140,10 @@ class Backlog:
         self.costs.forget(index)
 
     def _missing(self, point: int, scheme: int, start: int, stop: int) -> Ranges:
-        missing = Ranges([(start, stop)])
+        missing = Ranges([(start, min(stop, self._caps[scheme]))])
         for stored in self._stored(point, scheme):
             missing.remove(*stored)
         return missing
 
     def _missing_from(self, point: int, start: int) -> int:
-        return sum(len(self._missing(point, scheme, start, self._cap)) for scheme in self._schemes)
+        return sum(len(self._missing(point, scheme, start, cap)) for scheme, cap in enumerate(self._caps))

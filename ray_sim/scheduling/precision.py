@@ -11,14 +11,25 @@ from ray_sim.scheduling.shards import Solved
 
 
 class Precision:
+    """`cap` is the most realizations of all schemes, or of each."""
+
     def __init__(
-        self, schemes: Sequence[str], *, cap: int, ci_half_width: float, baseline: str | None
+        self,
+        schemes: Sequence[str],
+        *,
+        cap: int | Sequence[int],
+        ci_half_width: float,
+        baseline: str | None,
+        min_realizations: int | None = None,
     ) -> None:
         self._schemes, self._ci_half_width, self._baseline = schemes, ci_half_width, baseline
-        self._checkpoints = list(checkpoints(cap))
+        self._caps = [cap] * len(schemes) if isinstance(cap, int) else cap
+        # The minimum is no checkpoint of its own, or raising it could end a point sooner.
+        least = min(min_realizations or 0, max(self._caps))
+        self._checkpoints = [count for count in checkpoints(max(self._caps)) if count >= least]
         self._throughputs: dict[int, NDArray[np.float64]] = {}
         self.goals: dict[int, int] = {}
-        """Per point, the realizations that it is known to need."""
+        """Per point, the realizations that it is known to need. A scheme with a lower cap needs only that."""
 
     def record(
         self, point: int, schemes: ArrayLike, realizations: NDArray[np.int64], throughputs: ArrayLike
@@ -48,5 +59,13 @@ class Precision:
         return self.goals[point]
 
     def _is_precise(self, point: int, count: int) -> bool:
-        prefixes = dict(zip(self._schemes, self._throughputs[point][:, :count], strict=True))
-        return is_precise(prefixes, ci_half_width=self._ci_half_width, baseline=self._baseline)
+        # More draws cannot narrow a scheme that has reached its cap, nor a difference from it.
+        prefixes = {
+            scheme: throughputs[:count]
+            for scheme, cap, throughputs in zip(
+                self._schemes, self._caps, self._throughputs[point], strict=True
+            )
+            if cap > count
+        }
+        baseline = self._baseline if self._baseline in prefixes else None
+        return is_precise(prefixes, ci_half_width=self._ci_half_width, baseline=baseline)

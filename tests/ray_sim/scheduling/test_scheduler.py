@@ -101,14 +101,16 @@ def test_a_billion_rows_are_planned_in_little_memory():
 VALUES = np.random.default_rng(5).normal(size=(3, 2, 400)) * np.array([0.1, 1.0, 9.0])[:, None, None]
 
 
-def stop_when_precise(workers, target=0.15, stored=(), **options):
-    precision = Precision(["a", "b"], cap=400, ci_half_width=target, baseline=None)
+def stop_when_precise(workers, target=0.15, stored=(), cap=400, least=None, baseline=None, **options):
+    precision = Precision(
+        ["a", "b"], cap=cap, ci_half_width=target, baseline=baseline, min_realizations=least
+    )
     for point, scheme, realization in stored:
         precision.record(point, [scheme], np.array([realization]), [VALUES[point, scheme, realization]])
     chance = random.Random(workers)
     pool = SimulatedPool(workers, cost=lambda *key: chance.uniform(0, 0.05), value=lambda *key: VALUES[key])
     return keys(
-        simulate(pool, points=3, schemes=2, realizations=400, stored=stored, precision=precision, **options)
+        simulate(pool, points=3, schemes=2, realizations=cap, stored=stored, precision=precision, **options)
     )
 
 
@@ -135,3 +137,32 @@ def test_a_tighter_target_extends_and_a_looser_one_adds_nothing():
     assert len(loose) < len(tight)
     assert sorted(loose + stop_when_precise(3, stored=loose)) == tight
     assert stop_when_precise(3, target=0.25, stored=tight) == []
+
+
+def counts(rows, scheme):
+    return [sum(row[:2] == (point, scheme) for row in rows) for point in range(3)]
+
+
+def test_each_scheme_gets_its_own_number_of_realizations():
+    caps, stored = [70, 3, 41], {(0, 1, 2), (0, 1, 50), (1, 2, 40)}
+    rows = simulate(SimulatedPool(3), points=2, schemes=3, realizations=caps, stored=stored)
+    grid = {(point, scheme, n) for point in range(2) for scheme, cap in enumerate(caps) for n in range(cap)}
+    assert keys(rows) == sorted(grid - stored)
+
+
+@pytest.mark.parametrize("baseline", [None, "b"])
+def test_a_scheme_at_its_own_cap_no_longer_holds_a_point_back(baseline):
+    def end(point):
+        ends = (n for n in checkpoints(400) if is_precise({"a": VALUES[point, 0, :n]}, ci_half_width=0.15))
+        return next(ends, 400)
+
+    rows = stop_when_precise(3, cap=[400, 10], baseline=baseline)
+    assert counts(rows, 0) == [end(point) for point in range(3)]
+    assert counts(rows, 1) == [10, 10, 10]
+
+
+def test_no_point_stops_before_the_minimum_and_raising_it_extends():
+    plain, raised = stop_when_precise(2), stop_when_precise(2, least=90)
+    assert counts(raised, 0) == [100, *counts(plain, 0)[1:]]
+    assert sorted(plain + stop_when_precise(3, least=90, stored=plain)) == raised
+    assert counts(stop_when_precise(2, least=1000), 0) == [400, 400, 400]
