@@ -10,7 +10,7 @@ from ray_sim.study import load_study
 from solvers import check_algorithm
 from tests.ray_sim.study.helpers import load_text, refusal
 
-EXAMPLES = Path(__file__).parents[2] / "jobs" / "examples"
+EXAMPLES = Path(__file__).parents[3] / "jobs" / "examples"
 STUDY = '[[schemes]]\nname = "mine"\nalgorithm = "mine.py:Mine"\n'
 MINE = """
 from dataclasses import dataclass
