@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ray_sim.study.checks import largest_sizes, layouts, scheme_values
 from ray_sim.study.messages import stated
 from ray_sim.study.schemes import StudyScheme
 from ray_sim.study.sweep import Settings
+
+if TYPE_CHECKING:
+    from ray_sim.study.study import Study
 
 # Each key's highest plausible value, and the likely cause of a higher one.
 _SUSPECT_ABOVE = {
@@ -127,3 +131,8 @@ def _drawn_gain(settings: Settings) -> float:
             )
             peak = max(peak, direct + (amplitude * elements / len(surfaces)) ** 2)
     return peak
+
+
+def describe_inputs(study: "Study") -> list[str]:
+    """A few lines on what was read."""
+    return [f"Harvester: {curve.path.name}, {curve.reading}." for curve in study.curves.values()]
