@@ -11,3 +11,7 @@ class StoreError(Exception):
 
 class DamagedPartError(Exception):
     """A part is not the file that was written. The message says how."""
+
+
+class ConflictError(StoreError):
+    """Another run has written the folder's manifest since this one read it."""

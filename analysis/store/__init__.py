@@ -6,11 +6,13 @@ The runner writes through this package and the analysis reads through it. It is 
 from analysis.errors import DamagedPartError, StoreError
 from analysis.store.folder import LOCK_FILE, DamagedPart, ResultFolder
 from analysis.store.manifest import FORMAT_VERSION, Manifest, describe_run
-from analysis.store.schema import SOLUTION_COLUMNS, STATUSES, row_schema
+from analysis.store.schema import BULKY_COLUMNS, RESERVED_COLUMNS, SOLUTION_COLUMNS, STATUSES, row_schema
 
 __all__ = [
+    "BULKY_COLUMNS",
     "FORMAT_VERSION",
     "LOCK_FILE",
+    "RESERVED_COLUMNS",
     "SOLUTION_COLUMNS",
     "STATUSES",
     "DamagedPart",

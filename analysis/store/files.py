@@ -1,21 +1,36 @@
-"""Files under one root, on a disk or on S3: atomic writes and bounded retries."""
+"""Files under one root, on a disk or on S3: atomic and conditional writes, and bounded retries."""
 
 import errno
+import hashlib
 import os
 import secrets
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO, NamedTuple, TypeVar
 
 from analysis.errors import ResultsError, StoreError
 
 T = TypeVar("T")
 
 RETRY_PAUSES_S = (0.2, 1.0, 3.0)
-_PERMANENT = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG, errno.EISDIR, errno.ENOTDIR)
+_PERMANENT = (
+    errno.EACCES,
+    errno.EPERM,
+    errno.EROFS,
+    errno.ENAMETOOLONG,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.ENOTSUP,
+)
+
+
+class Versioned(NamedTuple):
+    data: bytes
+    version: str
+    """Differs whenever the content does."""
 
 
 class Files(ABC):
@@ -25,6 +40,14 @@ class Files(ABC):
     """The root, as shown to the user."""
     local_path: Path | None = None
     """The root's absolute path, unless it is on S3."""
+    readers = 4
+    """How many files are worth reading at once."""
+    has_conditional_writes = True
+    """If not, `swap` looks and then writes, and another writer can come in between."""
+    patience_s = 30.0
+    """How long to keep trying an object store that has answered before."""
+    on_retry: Callable[[str, float], None] | None = None
+    """Is told the cause before each pause, and how long it has lasted. May raise to end the tries."""
 
     def describe(self, name: str) -> str:
         return f"{self.location.rstrip('/')}/{name}" if name else self.location
@@ -33,9 +56,28 @@ class Files(ABC):
         """Creates or replaces a file, durably. A reader sees the old content or the new, never a mix."""
         self._retry("write", name, lambda: self._write(name, data))
 
+    def swap(self, name: str, data: bytes, version: str | None) -> str | None:
+        """Writes a file only if it still has this version or, for None, does not exist.
+
+        Returns the new version, or None if another writer came first.
+        """
+
+        def attempt() -> str | None:
+            if written := self._write_if(name, data, version):
+                return written
+            # The other writer may be an earlier try, whose reply was lost.
+            found = self._read_versioned(name)
+            return found.version if found and found.data == data else None
+
+        return self._retry("write", name, attempt)
+
     def read(self, name: str) -> bytes | None:
         """A file's content, or None if there is no such file."""
-        return self.read_with(name, lambda file: file.read())
+        found = self.read_versioned(name)
+        return found.data if found else None
+
+    def read_versioned(self, name: str) -> Versioned | None:
+        return self._retry("read", name, lambda: self._read_versioned(name))
 
     def read_with(self, name: str, reader: Callable[[BinaryIO], T]) -> T | None:
         """What `reader` makes of the open file, or None if there is no such file."""
@@ -59,22 +101,34 @@ class Files(ABC):
         return sorted(self._retry("list", folder, lambda: self._names(folder, recursive)))
 
     def _retry(self, verb: str, name: str, action: Callable[[], T]) -> T:
-        pauses = iter(RETRY_PAUSES_S)
+        began = time.monotonic()
+        pauses = self._pauses(began)
         while True:
             try:
                 return action()
             except OSError as error:
+                cause = f"Cannot {verb} {self.describe(name)}: {str(error.strerror or error).rstrip('. ')}."
                 pause = next(pauses, None)
                 if pause is None or error.errno in _PERMANENT:
-                    cause = str(error.strerror or error).rstrip(". ")
-                    raise StoreError(f"Cannot {verb} {self.describe(name)}: {cause}.") from error
+                    raise StoreError(cause) from error
+                if self.on_retry:
+                    self.on_retry(cause, time.monotonic() - began)
                 time.sleep(pause)
+
+    @abstractmethod
+    def _pauses(self, began: float) -> Iterator[float]: ...
 
     @abstractmethod
     def _open(self, name: str) -> BinaryIO: ...
 
     @abstractmethod
+    def _read_versioned(self, name: str) -> Versioned | None: ...
+
+    @abstractmethod
     def _write(self, name: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _write_if(self, name: str, data: bytes, version: str | None) -> str | None: ...
 
     @abstractmethod
     def _delete(self, name: str) -> None: ...
@@ -95,10 +149,39 @@ class LocalFiles(Files):
             if os.path.isfile(ancestor):  # noqa: PTH113 (Path.is_file raises where access is denied)
                 raise ResultsError(f"{ancestor} is a file. Give a folder.")
 
+    def _pauses(self, began: float) -> Iterator[float]:
+        return iter(RETRY_PAUSES_S)
+
     def _open(self, name: str) -> BinaryIO:
         return (self._root / name).open("rb")
 
+    def _read_versioned(self, name: str) -> Versioned | None:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            data = (self._root / name).read_bytes()
+            return Versioned(data, _version_of(data))
+        return None
+
     def _write(self, name: str, data: bytes) -> None:
+        with self._staged(name, data) as temporary:
+            temporary.replace(self._root / name)
+
+    def _write_if(self, name: str, data: bytes, version: str | None) -> str | None:
+        with self._staged(name, data) as temporary:
+            # Of two new links to one name only one succeeds, also on a network disk.
+            if version is None:
+                with suppress(OSError):
+                    os.link(temporary, self._root / name)
+                    return _version_of(data)
+            # A disk has no conditional replacement, so this leans on the folder's lock.
+            found = self._read_versioned(name)
+            if (found and found.version) != version:
+                return None
+            temporary.replace(self._root / name)
+        return _version_of(data)
+
+    @contextmanager
+    def _staged(self, name: str, data: bytes) -> Iterator[Path]:
+        """A temporary file with this content, for the block to give its name."""
         target = self._root / name
         _make_folder(target.parent)
         # In the root, so that no Parquet reader meets a half-written file under results/.
@@ -108,7 +191,7 @@ class LocalFiles(Files):
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            temporary.replace(target)
+            yield temporary
         finally:
             temporary.unlink(missing_ok=True)
         _sync_folder(target.parent)
@@ -134,56 +217,13 @@ class LocalFiles(Files):
         return names
 
 
-class S3Files(Files):
-    def __init__(self, uri: str) -> None:
-        from pyarrow import fs
-
-        self.location = uri
-        self._root = "/".join(piece for piece in uri[len("s3://") :].split("/") if piece)
-        if not self._root:
-            raise ResultsError(f"{uri} names no bucket. Write s3://BUCKET/FOLDER.")
-        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        if not region and not endpoint:
-            region = self._retry("reach", "", lambda: fs.resolve_s3_region(self._root.partition("/")[0]))
-        self._store = fs.S3FileSystem(
-            endpoint_override=endpoint or None,
-            region=region or "us-east-1",
-            # A small object then goes up in one request, not as a multipart upload.
-            allow_delayed_open=True,
-            connect_timeout=5,
-            request_timeout=20,
-            retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=1),
-        )
-
-    def _open(self, name: str) -> BinaryIO:
-        return self._store.open_input_file(f"{self._root}/{name}")
-
-    def _write(self, name: str, data: bytes) -> None:
-        # One call, because leaving an open stream through an exception publishes what it has so far.
-        with self._store.open_output_stream(f"{self._root}/{name}", compression=None) as stream:
-            stream.write(data)
-
-    def _delete(self, name: str) -> None:
-        with suppress(FileNotFoundError):
-            self._store.delete_file(f"{self._root}/{name}")
-
-    def _move(self, name: str, new_name: str) -> None:
-        self._store.move(f"{self._root}/{name}", f"{self._root}/{new_name}")
-
-    def _names(self, folder: str, recursive: bool) -> list[str]:
-        from pyarrow import fs
-
-        base = f"{self._root}/{folder}".rstrip("/")
-        entries = self._store.get_file_info(fs.FileSelector(base, allow_not_found=True, recursive=recursive))
-        return [entry.path[len(self._root) + 1 :] for entry in entries if entry.is_file or not recursive]
-
-
 def open_files(location: str | os.PathLike[str]) -> Files:
     """The files under a path or an s3:// URI. Nothing is created before the first write."""
     text = os.fspath(location)
     scheme, separator, _ = text.partition("://")
     if separator and scheme.lower() == "s3":
+        from analysis.store.s3 import S3Files  # It loads boto3.
+
         return S3Files(text)
     if separator and scheme.isalnum():
         raise ResultsError(f"{text}: {scheme}:// is not supported. Give a path or an s3:// URI.")
@@ -192,6 +232,10 @@ def open_files(location: str | os.PathLike[str]) -> Files:
     if not text:
         raise ResultsError("The folder's name is empty. Give a path or an s3:// URI.")
     return LocalFiles(text)
+
+
+def _version_of(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def _make_folder(path: Path) -> None:

@@ -6,19 +6,20 @@ import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
-from importlib import metadata
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
 
 from analysis.errors import ResultsError
-from analysis.store.schema import row_schema
+from analysis.store.schema import COLUMN_TYPES, METRICS_FIELD, row_schema
 
 FORMAT_NAME = "wpcn-sim results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _TYPES = {"int": int, "float": float, "str": str}
-_PACKAGES = ("wpcn-sim", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "pyarrow", "ray")
+_PACKAGES = ("wpcn-sim", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "pyarrow", "ray", "jax")
+_SINCE_VERSION_2 = ("axis_labels", "warnings", "columns", "metrics", "stamps", "redone")
 # JSON has no -inf, and `si_db = -inf` is an everyday value.
 _NON_FINITE = "$float"
 
@@ -40,14 +41,42 @@ class Manifest:
     input_hashes: dict[str, str] = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
     """One record from `describe_run` per run, oldest first."""
+    axis_labels: dict[str, str] = field(default_factory=dict)
+    """For swept keys. Empty in a folder of version 1."""
+    warnings: list[str] = field(default_factory=list)
+    """What may mislead in the study's input, for the report to repeat."""
+
+    # ResultFolder keeps the rest up to date.
+    columns: dict[str, str] = field(default_factory=dict)
+    """Each column's type, as a key of COLUMN_TYPES. It may list columns that a later release added."""
+    metrics: list[str] = field(default_factory=list)
+    """The columns that came from plug-ins' and models' metrics."""
+    stamps: dict[str, str] = field(default_factory=dict)
+    """Per scheme, a random word that each part with its rows carries, and no other folder's part does."""
+    redone: list[dict[str, Any]] = field(default_factory=list)
+    """For each time that a scheme's rows were set aside: its name as `scheme`, old `stamp` and old `keys`."""
+    first_version: int = FORMAT_VERSION
+    """The format in which the folder began. Parts of version 1 have no stamps."""
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        """Every column. One that a part lacks is null in its rows."""
+        standard = row_schema(self.sweep_types, self.save_solutions, self.save_traces)
+        listed = {name: COLUMN_TYPES[kind] for name, kind in self.columns.items()}
+        further = listed | dict.fromkeys(self.metrics, pa.float64())
+        return pa.schema([*standard, *(item for item in further.items() if item[0] not in standard.names)])
 
     @property
-    def schema(self) -> pa.Schema:
-        return row_schema(self.sweep_types, self.save_solutions, self.save_traces)
+    def worker_schema(self) -> pa.Schema:
+        """The columns that a worker fills."""
+        return row_schema(self.sweep_types, self.save_solutions, self.save_traces).append(METRICS_FIELD)
 
     def encode(self) -> bytes:
-        document = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **vars(self)}
+        document: dict[str, Any] = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+        document |= {item.name: getattr(self, item.name) for item in fields(self)}
         document["sweep_types"] = {key: kind.__name__ for key, kind in self.sweep_types.items()}
+        type_names = {kind: name for name, kind in COLUMN_TYPES.items()}
+        document["columns"] = {column.name: type_names[column.type] for column in self.schema}
         return (json.dumps(_tag_non_finite(document), indent=2, allow_nan=False) + "\n").encode()
 
     @classmethod
@@ -68,8 +97,11 @@ class Manifest:
                 f"{source} has format version {version}, and this wpcn-sim reads versions up to "
                 f"{FORMAT_VERSION}. Upgrade wpcn-sim to open it."
             )
+        names = [item.name for item in fields(cls) if version > 1 or item.name not in _SINCE_VERSION_2]
+        if version == 1:
+            document["first_version"] = 1
         try:
-            values = {item.name: document[item.name] for item in fields(cls)}
+            values = {name: document[name] for name in names}
             values["sweep_types"] = {key: _TYPES[name] for key, name in values["sweep_types"].items()}
             manifest = cls(**values)
             if manifest._is_whole():
@@ -82,6 +114,9 @@ class Manifest:
         return (
             self.sweep_values.keys() == self.sweep_types.keys()
             and {"seed", "settings", "schemes"} <= self.identity.keys()
+            and set(self.metrics) <= self.columns.keys() <= set(self.schema.names)
+            and all(isinstance(stamp, str) for stamp in self.stamps.values())
+            and all({"scheme", "stamp"} <= record.keys() for record in self.redone)
             and isinstance(self.study["realizations"], int)
             and all(scheme["name"] in self.identity["schemes"] for scheme in self.study["schemes"])
         )
@@ -89,6 +124,8 @@ class Manifest:
 
 def describe_run(command: Sequence[str], **details: Any) -> dict[str, Any]:
     """The provenance record of a run that starts now. `details` are further JSON values to keep."""
+    from importlib import metadata
+
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:

@@ -7,14 +7,16 @@ itself. A reader checks just the columns that it fetches, and decodes the very b
 
 import os
 import zlib
-from collections.abc import Collection, Sequence
-from typing import BinaryIO
+from collections.abc import Collection
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from analysis.errors import DamagedPartError
+from analysis.store.schema import BULKY_COLUMNS
 
+_STAMPS_KEY = b"wpcn-sim.stamps"
 _SEAL_KEY = "wpcn-sim.seal"
 _SEAL_PREFIX = b"crc32:"
 _DIGITS = 8
@@ -24,7 +26,15 @@ _TRAILER_BYTES = 8  # The footer's length, then the magic.
 SMALL_PART_BYTES = 2**20
 
 
-def encode_part(rows: pa.Table) -> bytes:
+class Part(NamedTuple):
+    rows: pa.Table
+    schema: pa.Schema
+    """All that it has, read or not."""
+    stamps: frozenset[str] | None
+    """Those of its schemes, which say what study the rows belong to. None in a part of version 1."""
+
+
+def encode_part(rows: pa.Table, stamps: Collection[str] | None) -> bytes:
     """The bytes of a sealed part, which always has one row group."""
     import pyarrow.compute as pc
 
@@ -32,14 +42,17 @@ def encode_part(rows: pa.Table) -> bytes:
     swept = names[names.index("realization") + 1 : names.index("status")]
     # With each scheme's rows at a point side by side, a reader need not sort them.
     order = [(pc.field(name), "ascending") for name in (*swept, "scheme", "realization")]
-    rows = rows.take(pc.sort_indices(rows, sort_keys=order))
+    rows = rows.take(pc.sort_indices(rows, sort_keys=order)).replace_schema_metadata()
     # Measured numbers never repeat, so they get no dictionary.
-    labels = [*swept, *(field.name for field in rows.schema if field.type == pa.string())]
+    texts = [field.name for field in rows.schema if field.type == pa.string()]
+    labels = [*swept, *(name for name in texts if name not in BULKY_COLUMNS)]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
         sink, rows.schema, compression="snappy", use_dictionary=labels, write_page_checksum=True
     ) as writer:
-        writer.write_table(rows, row_group_size=rows.num_rows)
+        writer.write_table(rows, row_group_size=max(rows.num_rows, 1))
+        if stamps is not None:
+            writer.add_key_value_metadata({_STAMPS_KEY: " ".join(sorted(stamps))})
         # The checksums cannot be known before the file is complete, so they overwrite this blank.
         writer.add_key_value_metadata({_SEAL_KEY: _SEAL_PREFIX + b"0" * _DIGITS * (rows.num_columns + 1)})
     written = sink.getvalue()
@@ -56,13 +69,12 @@ def encode_part(rows: pa.Table) -> bytes:
 
 def decode_part(
     file: BinaryIO,
-    schema: pa.Schema,
-    columns: Sequence[str],
+    columns: Collection[str] | None = None,
     *,
     also_verify: Collection[str] = (),
     as_dictionary: Collection[str] = (),
-) -> pa.Table:
-    """Reads `columns` of a part that should have `schema`, or raises DamagedPartError."""
+) -> Part:
+    """Reads those of `columns` that the part has, by default all, or raises DamagedPartError."""
     size = file.seek(0, os.SEEK_END)
     if size < len(_MAGIC) + _TRAILER_BYTES:
         raise DamagedPartError("it is cut short")
@@ -88,20 +100,24 @@ def decode_part(
         raise DamagedPartError("its footer fails its checksum")
 
     metadata = pq.read_metadata(pa.BufferReader(_MAGIC + bytes(footer)))
-    if not metadata.schema.to_arrow_schema().equals(schema):
-        raise DamagedPartError("its columns are not this folder's")
+    schema = metadata.schema.to_arrow_schema()
+    names = schema.names
+    columns = [name for name in names if columns is None or name in columns]
     spans = _column_spans(metadata, footer_start)
-    for index, (name, span) in enumerate(zip(schema.names, spans, strict=True), start=1):
+    for index, (name, span) in enumerate(zip(names, spans, strict=True), start=1):
         wanted = small or name in columns or name in also_verify
         if wanted and footer[_slot(seal, index)] != _checksum(load(span)):
             raise DamagedPartError(f"its column {name} fails its checksum")
 
     source = pa.BufferReader(image)
-    parquet = pq.ParquetFile(source, metadata=metadata, read_dictionary=list(as_dictionary), pre_buffer=False)
+    labels = [name for name in as_dictionary if name in columns]
+    parquet = pq.ParquetFile(source, metadata=metadata, read_dictionary=labels, pre_buffer=False)
     # By index, because Arrow takes the dot in a name like "harvester.efficiency" for nesting.
-    indices = [schema.names.index(name) for name in columns]
+    indices = [names.index(name) for name in columns]
     # Readers work on several parts at once, which costs less than handing each column to a thread.
-    return parquet.reader.read_all(column_indices=indices, use_threads=False)
+    rows = parquet.reader.read_all(column_indices=indices, use_threads=False)
+    stamps = metadata.metadata.get(_STAMPS_KEY)
+    return Part(rows, schema, None if stamps is None else frozenset(stamps.decode().split()))
 
 
 def _footer_start(trailer: memoryview, size: int) -> int:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import tomli_w
 
 from analysis.store import Manifest, ResultFolder, describe_run
+from analysis.store.pruning import drop_failed_rows
 from ray_sim import signals
 from ray_sim.errors import InputError
 from ray_sim.execution.progress import Progress
@@ -90,7 +91,7 @@ class Run:
     def _manifest_to_extend(self) -> Manifest | None:
         old = self.folder.manifest_for_run()
         # Without rows there is nothing to alter, so a first attempt that came to nothing binds no one.
-        if old is None or not self.folder.parts():
+        if old is None or not self.folder.holds_rows():
             return None
         extension.check_extends(self.folder.location, old, self._asked)
         return old
@@ -103,8 +104,6 @@ class Run:
             manifest = extension.merge(
                 old if ledger.damaged else extension.trim(old, ledger.extent), manifest
             )
-        else:
-            self.folder = ResultFolder(self.folder.location)  # It may have known other columns.
         backlog = Backlog(
             points=len(ledger.grid.points),
             schemes=len(study.schemes),
@@ -123,7 +122,7 @@ class Run:
             moved = self.folder.set_aside(part.name)
             say(f"{self.folder.files.describe(part.name)} is damaged: {part.reason}. Moved it to {moved}.")
         if self._options.retry_failed:
-            dropped = self.folder.drop_failed_rows(ledger.in_grid)
+            dropped = drop_failed_rows(self.folder, ledger.in_grid)
             self._say(f"Retrying {counted(dropped, 'failed row')}.")
         return backlog
 
@@ -134,7 +133,7 @@ class Run:
             self.written += rows.num_rows
 
         with ExitStack() as stack:
-            schema = self.folder.manifest.schema
+            schema = self.folder.manifest.worker_schema
             pool = stack.enter_context(self._pools.open(self._study, schema, backlog.rows_left, self._say))
             progress = Progress(
                 stored=stored, upper_bound=bool(self._precision), shown=not self._options.quiet
@@ -163,7 +162,7 @@ class Run:
             writer.check()
             progress.update(rows_left=backlog.rows_left, workers=pool.size)
 
-        rows = RowFormat(self._study, self.folder.manifest.schema)
+        rows = RowFormat(self._study, self.folder.manifest.worker_schema)
         scheduler = Scheduler(
             backlog,
             pool,

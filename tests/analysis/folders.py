@@ -11,7 +11,7 @@ from analysis.store import Manifest, ResultFolder, describe_run
 AWKWARD_NAMES = ['<b>50% $x_1$ & "more"</b>', "_hidden", "=1+1"]
 
 
-def create(path, *, schemes=("a", "b"), sweep=None, realizations=20, seed=1, settings=None, **options):
+def create(path, *, schemes=("a", "b"), sweep=None, realizations=20, seed=1, settings=None, axis_labels=None, warnings=(), **options):
     """An empty folder. `schemes` is names, or each name's keys; `options` are further study keys."""
     sweep = sweep or {}
     schemes = schemes if isinstance(schemes, dict) else {name: {} for name in schemes}
@@ -27,6 +27,7 @@ def create(path, *, schemes=("a", "b"), sweep=None, realizations=20, seed=1, set
         "schemes": [{"name": name, **keys} for name, keys in schemes.items()],
     }
     folder = ResultFolder(path)
+    folder.read_manifest()
     manifest = Manifest(
         study=study,
         identity={"seed": seed, "settings": settings, "swept": list(sweep), "schemes": schemes},
@@ -34,6 +35,8 @@ def create(path, *, schemes=("a", "b"), sweep=None, realizations=20, seed=1, set
         sweep_values=sweep,
         save_solutions=options.get("save_solutions", False),
         save_traces=options.get("save_traces", False),
+        axis_labels=axis_labels or {},
+        warnings=list(warnings),
         runs=[describe_run(["wpcn-sim", "run", "made up.toml"])],
     )
     folder.write_manifest(manifest, tomli_w.dumps(study))
@@ -60,7 +63,8 @@ def row(scheme, realization, throughput, **columns):
 
 
 def write(folder, rows):
-    return folder.write_part(pa.Table.from_pylist(list(rows), folder.manifest.schema))
+    """A row may have `metrics`, a dict."""
+    return folder.write_part(pa.Table.from_pylist(list(rows), folder.manifest.worker_schema))
 
 
 def series(scheme, values, **columns):

@@ -6,7 +6,8 @@ import pytest
 
 import analysis
 from analysis import StoreError
-from analysis.store import ResultFolder, files
+from analysis.store import ResultFolder, s3
+from analysis.store.pruning import drop_failed_rows
 from tests.analysis.folders import create, filled, series, write
 
 
@@ -53,7 +54,7 @@ def test_parts_are_replaced_and_set_aside_on_s3(bucket):
     damaged = []
     assert len(list(folder.scan(["scheme"], damaged=damaged))) == 1
     folder.set_aside(damaged[0].name)
-    assert folder.drop_failed_rows() == 1
+    assert drop_failed_rows(folder) == 1
     assert folder.parts() == [kept]
     assert folder.read_part(kept)["throughput_bits"].to_pylist() == [1.0]
     assert folder.read_part(cut) is None
@@ -62,7 +63,7 @@ def test_parts_are_replaced_and_set_aside_on_s3(bucket):
 
 
 def test_an_unreachable_store_is_a_store_error(use_port, monkeypatch):
-    monkeypatch.setattr(files, "RETRY_PAUSES_S", (0, 0))
+    monkeypatch.setattr(s3, "FIRST_CONTACT_S", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         use_port(closed.getsockname()[1])

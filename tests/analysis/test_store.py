@@ -15,7 +15,8 @@ import pytest
 
 import analysis
 from analysis import ResultsError, StoreError
-from analysis.store import SOLUTION_COLUMNS, DamagedPartError, ResultFolder, files, part
+from analysis.store import BULKY_COLUMNS, DamagedPartError, ResultFolder, files, part
+from analysis.store.pruning import drop_failed_rows
 from tests.analysis.folders import create, filled, row, series, write
 
 
@@ -54,8 +55,7 @@ def test_the_manifest_is_strict_json_and_keeps_infinities(tmp_path):
 def test_every_flipped_bit_and_every_truncation_is_caught(tmp_path):
     folder = create(tmp_path, schemes=["crc32:00000000"])
     sound = (tmp_path / write(folder, series("crc32:00000000", [1.0, 2.0, None]))).read_bytes()
-    schema = folder.manifest.schema
-    assert part.decode_part(io.BytesIO(sound), schema, ["realization"]).num_rows == 3
+    assert part.decode_part(io.BytesIO(sound), ["realization"]).rows.num_rows == 3
 
     def damaged_copies():
         for position in range(len(sound)):
@@ -66,7 +66,7 @@ def test_every_flipped_bit_and_every_truncation_is_caught(tmp_path):
 
     for copy in damaged_copies():
         try:
-            part.decode_part(io.BytesIO(copy), schema, ["realization"])
+            part.decode_part(io.BytesIO(copy), ["realization"])
         except DamagedPartError:
             continue
         pytest.fail("damage went unnoticed")
@@ -76,15 +76,15 @@ def test_in_a_large_part_damage_is_caught_or_lies_in_what_was_not_read(tmp_path)
     folder, name = with_solutions(tmp_path, 300)
     sound, schema = (tmp_path / name).read_bytes(), folder.manifest.schema
     assert len(sound) > part.SMALL_PART_BYTES
-    light = [column for column in schema.names if column not in SOLUTION_COLUMNS]
+    light = [column for column in schema.names if column not in BULKY_COLUMNS]
     truth, caught = folder.read_part(name, light), 0
     for position in [*range(0, 12_000, 97), *range(0, len(sound), 50_021), *range(-4000, 0, 61)]:
         copy = bytearray(sound)
         copy[position] ^= 1 << position % 8
         with pytest.raises(DamagedPartError):
-            part.decode_part(io.BytesIO(copy), schema, light, also_verify=SOLUTION_COLUMNS)
+            part.decode_part(io.BytesIO(copy), light, also_verify=BULKY_COLUMNS)
         try:
-            assert part.decode_part(io.BytesIO(copy), schema, light).equals(truth)
+            assert part.decode_part(io.BytesIO(copy), light).rows.equals(truth)
         except DamagedPartError:
             caught += 1
     assert caught > 100
@@ -109,9 +109,9 @@ def test_damaged_and_foreign_parts_are_named_and_can_be_set_aside(tmp_path):
     sound, cut = write(folder, series("a", [1.0])), write(folder, series("b", [1.0]))
     os.truncate(tmp_path / "run" / cut, 500)
     pq.write_table(folder.read_part(sound), tmp_path / "run/results/rewritten.parquet")
-    other = create(tmp_path / "other", sweep={"devices": [1]})
+    other = create(tmp_path / "other", seed=2)
     shutil.copy(
-        tmp_path / "other" / write(other, series("a", [1.0], devices=1)), tmp_path / "run/results/x.parquet"
+        tmp_path / "other" / write(other, series("a", [1.0])), tmp_path / "run/results/x.parquet"
     )
 
     damaged = []
@@ -136,11 +136,11 @@ def test_dropping_failed_rows_keeps_all_others_whenever_it_is_cut_off(tmp_path, 
     before = stored()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(os, "fsync", lambda _: (_ for _ in ()).throw(KeyboardInterrupt))
-        folder.drop_failed_rows()
+        drop_failed_rows(folder)
     assert stored() == before
-    assert folder.drop_failed_rows(lambda rows: [name == "b" for name in rows["scheme"].to_pylist()]) == 2
+    assert drop_failed_rows(folder, lambda rows: [name == "b" for name in rows["scheme"].to_pylist()]) == 2
     assert stored() == [("a", 0), ("a", 1), ("a", 2), ("b", 1)]
-    assert folder.drop_failed_rows() == 1
+    assert drop_failed_rows(folder) == 1
     assert stored() == [("a", 0), ("a", 2), ("b", 1)]
     assert len(folder.parts()) == 2
 
@@ -171,7 +171,8 @@ def test_a_full_disk_is_retried_a_few_times_and_leaves_nothing_behind(tmp_path, 
 def test_a_folder_has_one_schema(tmp_path):
     folder = create(tmp_path / "plain")
     with pytest.raises(ValueError, match="schema"):
-        folder.write_part(pa.table({"scheme": ["a"]}))
+        folder.write_part(pa.table({"scheme": ["a"], "unknown": [1]}))
+    write(folder, series("a", [1.0]))
     with pytest.raises(ValueError, match="other columns"):
         folder.write_manifest(create(tmp_path / "saved", save_solutions=True).manifest, "")
 
@@ -192,8 +193,8 @@ def test_a_run_may_use_a_folder_only_if_it_is_free_or_ours(tmp_path):
     ("change", "message"),
     [
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
-            "version 2.*up to 1.*Upgrade",
+            lambda text: text.replace('"format_version": 2', '"format_version": 3'),
+            "version 3.*up to 2.*Upgrade",
         ),
         (lambda text: text[:200], "is damaged"),
         (lambda text: text.replace('"identity"', '"idenvity"'), "is damaged"),
