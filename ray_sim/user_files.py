@@ -60,15 +60,23 @@ def find_file(name: str | Path, folder: Path) -> Path:
     )
 
 
-def read_text(path: Path) -> TextFile:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and otherwise Windows-1252."""
+def read_small_file(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(MOST_TEXT_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(content) > MOST_TEXT_BYTES:
-        raise InputError(f"{path} is larger than {MOST_TEXT_BYTES // 2**20} MiB, the limit for a text file.")
+        raise InputError(f"{path} is larger than {MOST_TEXT_BYTES // 2**20} MiB, the limit for such a file.")
+    return content
+
+
+def read_text(path: Path) -> TextFile:
+    return as_text(path, read_small_file(path))
+
+
+def as_text(path: Path, content: bytes) -> TextFile:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and otherwise Windows-1252."""
     text = _decode(content)
     if text is None or "\0" in text:
         raise InputError(

@@ -3,7 +3,8 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from textwrap import fill
+from typing import Annotated, Any
 
 import typer
 
@@ -11,15 +12,21 @@ from ray_sim.errors import InputError, shorten
 
 
 def fit_harvester(
-    csv: Annotated[Path, typer.Argument(help="A table of a rectifier's output against its input.")],
+    csv: Annotated[
+        Path, typer.Argument(help="A table of a rectifier's output against its input: CSV or a workbook.")
+    ],
     input_column: Annotated[
         str | None, typer.Option(help="The input power's column, by name or number.")
     ] = None,
     output_column: Annotated[
-        str | None, typer.Option(help="The output power's or efficiency's column.")
+        str | None, typer.Option(help="The output's column: a power, an efficiency or a voltage.")
     ] = None,
     input_unit: Annotated[str | None, typer.Option(help="dBm, dBW, W, mW, uW, nW or pW.")] = None,
-    output_unit: Annotated[str | None, typer.Option(help="The same, or percent or fraction.")] = None,
+    output_unit: Annotated[str | None, typer.Option(help="The same, percent, fraction, V, mV or uV.")] = None,
+    load_ohm: Annotated[
+        float | None, typer.Option(help="The load across which a voltage was measured.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. Repeatable.")
     ] = None,
@@ -27,31 +34,40 @@ def fit_harvester(
         Path | None, typer.Option(help="Draw the fit over the data: a .png, .pdf or .svg.")
     ] = None,
 ) -> None:
-    """Fit the logistic harvester to a measured curve, and print its table for a study file."""
+    """Fit a harvester to a measured curve, and print its table for a study file."""
     from ray_sim.rectifiers import units
-    from ray_sim.rectifiers.curve import CurveRequest, read_curve
-    from ray_sim.rectifiers.fit import fit_logistic
-    from ray_sim.rectifiers.summary import describe_fit, plot_fit
+    from ray_sim.rectifiers.curve import read_curve
+    from ray_sim.rectifiers.fit import fit_curve
+    from ray_sim.rectifiers.request import LOAD_RANGE_OHM, CurveRequest
+    from ray_sim.rectifiers.summary import describe_fit, find_misfit, plot_fit
     from ray_sim.user_files import find_file
+    from ray_sim.values import number, toml_text
 
     request = CurveRequest(
         input_column=input_column,
         output_column=output_column,
-        input_unit=_unit("--input-unit", input_unit, units.power_unit),
-        output_unit=_unit("--output-unit", output_unit, units.efficiency_or_power_unit),
+        input_unit=_checked("--input-unit", input_unit, units.input_unit),
+        output_unit=_checked("--output-unit", output_unit, units.output_unit),
         where=_conditions(where or []),
+        load_ohm=_checked("--load-ohm", load_ohm, number(*LOAD_RANGE_OHM)),
+        sheet=sheet,
     )
     curve = read_curve(find_file(csv, Path.cwd()), request)
-    fit = fit_logistic(curve)
+    fit = fit_curve(curve)
     if plot:
         plot_fit(curve, fit, plot)
-    print("\n".join(describe_fit(curve, fit)), file=sys.stderr)
+    misfit = find_misfit(curve, fit)
+    warnings = [f"Warning: {each}" for each in (*curve.warnings, *([misfit.warning] if misfit else []))]
+    print("\n".join([*describe_fit(curve, fit), *warnings]), file=sys.stderr)
     # The empty line keeps the table apart when it is appended to a file with no final newline.
-    print('\n[harvester]\nmodel = "logistic"')
-    print(f"a_per_w = {fit.a_per_w!r}\nb_w = {fit.b_w!r}\nsaturation_w = {fit.saturation_w!r}")
+    print(f'\n[harvester]\nmodel = "{fit.model}"')
+    print("\n".join(f"{key} = {value!r}" for key, value in fit.keys.items()))
+    if misfit:
+        print(fill(warnings[-1], 100, initial_indent="# ", subsequent_indent="# "))
+        print(f"valid_range_dbm = {toml_text(misfit.valid_range_dbm)}")
 
 
-def _unit(option: str, given: str | None, parse: Callable[[str], str]) -> str | None:
+def _checked(option: str, given: Any, parse: Callable[[Any], Any]) -> Any:
     try:
         return None if given is None else parse(given)
     except ValueError as error:

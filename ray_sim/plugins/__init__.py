@@ -4,6 +4,7 @@ A plug-in travels inside the study, with the user's modules that it imports and 
 name, so workers need no shared disk and run exactly what was hashed.
 """
 
+from ray_sim.plugins.collection import Plugins
 from ray_sim.plugins.finding import reference
 from ray_sim.plugins.kinds import ALGORITHM, GENERATOR, HARVESTER, MODEL, Kind
 from ray_sim.plugins.plugin import Plugin, bind, check_plugin, find_plugin, same_code
@@ -15,6 +16,7 @@ __all__ = [
     "MODEL",
     "Kind",
     "Plugin",
+    "Plugins",
     "bind",
     "check_plugin",
     "find_plugin",

@@ -48,20 +48,33 @@ def _copies(temporary: str) -> Path:
     return folder if folder.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp(prefix=folder.name))
 
 
-def read_files(value: Any, key: str, folder: Path, known: dict[Path, OptionFile]) -> Any:
-    """A copy of an option with an `OptionFile` for each file. `known` keeps those that have been read."""
-    if isinstance(value, list | tuple):
-        return [read_files(entry, key, folder, known) for entry in value]
-    if not isinstance(value, Mapping):
-        return value
-    if value.keys() != {"file"} or not isinstance(value["file"], str):
-        return {name: read_files(entry, f"{key}.{name}", folder, known) for name, entry in value.items()}
-    try:
-        if (path := find_file(value["file"], folder)) not in known:
-            known[path] = _read(path)
-    except InputError as error:
-        raise InputError(f"option {shorten(key)}: {error}") from None
-    return known[path]
+def read_options(options: Mapping[str, Any], folder: Path, known: dict[str, OptionFile]) -> dict[str, Any]:
+    """A copy with an `OptionFile` for each file. `known` keeps those that have been read, by their names."""
+
+    def read(value: Any, key: str) -> Any:
+        if isinstance(value, list | tuple):
+            return [read(entry, key) for entry in value]
+        if not isinstance(value, Mapping):
+            return value
+        if value.keys() != {"file"} or not isinstance(name := value["file"], str):
+            return {inner: read(entry, f"{key}.{inner}") for inner, entry in value.items()}
+        try:
+            if name not in known:
+                path = find_file(name, folder)
+                known[name] = known[str(path)] = known.get(str(path)) or _read(path)
+        except InputError as error:
+            raise InputError(f"option {shorten(key)}: {error}") from None
+        return known[name]
+
+    return {key: read(value, key) for key, value in options.items()}
+
+
+def as_path(file: OptionFile) -> dict[str, str]:
+    return {"file": file.path}
+
+
+def as_hash(file: OptionFile) -> dict[str, str]:
+    return {"file": f"sha256:{file.sha256}"}
 
 
 def _read(path: Path) -> OptionFile:

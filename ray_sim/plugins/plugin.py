@@ -13,7 +13,15 @@ from ray_sim.errors import InputError, shorten, suggest
 from ray_sim.plugins.code import Code
 from ray_sim.plugins.finding import find_code
 from ray_sim.plugins.kinds import ALGORITHM, Kind
-from ray_sim.plugins.options import OptionFile, leaves, read_files, replace_files, unhashed_files
+from ray_sim.plugins.options import (
+    OptionFile,
+    as_hash,
+    as_path,
+    leaves,
+    read_options,
+    replace_files,
+    unhashed_files,
+)
 from ray_sim.plugins.sources import Source
 
 
@@ -25,7 +33,7 @@ class Plugin:
     """Where the paths in its options start."""
     arguments: dict[str, Any] = field(default_factory=dict)
     """The options, with an `OptionFile` for each file."""
-    files_read: dict[Path, OptionFile] = field(default_factory=dict)
+    files_read: dict[str, OptionFile] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -56,7 +64,7 @@ class Plugin:
     @property
     def options(self) -> dict[str, Any]:
         """As a study in any folder gives them."""
-        return replace_files(self.arguments, lambda file: {"file": file.path})
+        return replace_files(self.arguments, as_path)
 
     @property
     def revision(self) -> str:
@@ -70,7 +78,7 @@ class Plugin:
 
     @property
     def options_identity(self) -> dict[str, Any]:
-        return replace_files(self.arguments, lambda file: {"file": f"sha256:{file.sha256}"})
+        return replace_files(self.arguments, as_hash)
 
     @property
     def key(self) -> Hashable:
@@ -103,10 +111,7 @@ class Plugin:
     def with_options(self, options: Mapping[str, Any] | None) -> "Plugin":
         options = options or {}
         self.kind.check(self.load(), self.name, options)
-        arguments = {
-            key: read_files(value, key, self.folder, self.files_read) for key, value in options.items()
-        }
-        return replace(self, arguments=arguments)
+        return replace(self, arguments=read_options(options, self.folder, self.files_read))
 
     def describe(self, error: BaseException) -> str:
         """An exception that it raised, with the last line of the user's that led to it."""
@@ -121,10 +126,10 @@ class Plugin:
 
 def bind(kind: Kind, reference: str, options: Mapping[str, Any] | None, folder: Path) -> Plugin:
     """Finds, hashes, imports and checks a plug-in, without building an instance."""
-    return _imported(kind, reference, folder).with_options(options)
+    return import_plugin(kind, reference, folder).with_options(options)
 
 
-def _imported(kind: Kind, reference: str, folder: Path) -> Plugin:
+def import_plugin(kind: Kind, reference: str, folder: Path) -> Plugin:
     for _ in range(2):
         search_path = set(sys.path)
         plugin = Plugin(kind=kind, code=find_code(reference, folder, kind.placeholder), folder=folder)
@@ -151,7 +156,7 @@ def same_code(stored: Any, current: Any) -> bool:
 
 
 def find_plugin(reference: str, folder: Path) -> Plugin:
-    return _imported(ALGORITHM, reference, folder)
+    return import_plugin(ALGORITHM, reference, folder)
 
 
 def check_plugin(plugin: Plugin, options: Mapping[str, object]) -> None:

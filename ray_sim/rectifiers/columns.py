@@ -1,134 +1,149 @@
-"""Which columns and rows of a table make one curve, and in which units."""
+"""Which columns of a table are a curve's input and output, told by their names and their numbers."""
 
-import re
-from collections import defaultdict
-from collections.abc import Mapping
-from itertools import groupby, pairwise
+from dataclasses import dataclass
+
+import numpy as np
 
 from ray_sim.errors import InputError, listing, shorten
 from ray_sim.rectifiers import units
+from ray_sim.rectifiers.request import CurveRequest, option
 from ray_sim.rectifiers.table import NumberTable, TableLine
-from ray_sim.values import toml_text
-
-_CONDITION_WORDS = {"frequency", "freq", "hz", "khz", "mhz", "ghz"}
+from solvers.arrays import Reals
 
 
-def option(key: str) -> str:
-    """One choice under both its names."""
-    return f"--{key.replace('_', '-')} (in a study, harvester.{key})"
+@dataclass(frozen=True)
+class Columns:
+    input: int
+    output: int
+    overrules_names: bool = False
+    """Whether the output is not the second power column, which the first release took."""
+    warnings: tuple[str, ...] = ()
 
 
-def choose_columns(table: NumberTable, input_name: str | None, output_name: str | None) -> tuple[int, int]:
-    """Columns that are not named are told by their names, and only where those leave no doubt."""
-    given_input = None if input_name is None else table.column(input_name)
-    given_output = None if output_name is None else table.column(output_name)
+def choose_columns(table: NumberTable, rows: list[TableLine], request: CurveRequest) -> Columns:
+    """Columns that the request does not name are chosen only where the table leaves no doubt."""
+    given = [
+        None if name is None else table.column(name) for name in (request.input_column, request.output_column)
+    ]
+    given_input, given_output = given
     if given_input is not None and given_input == given_output:
         raise InputError(f"{shorten(table.names[given_input])} cannot be both the input and the output.")
-    free = [
-        index
-        for index in range(len(table.names))
-        if index not in (given_input, given_output) and any(row.cells[index] for row in table.rows)
-    ]
-    powers = [index for index in free if units.unit_in(table.names[index]) in units.POWER_UNITS]
-    efficiencies = [index for index in free if is_efficiency(table.names[index])]
-
-    def named(columns: list[int], hints: set[str], against: set[str]) -> list[int]:
-        said = {index: set(units.words(table.names[index])) for index in columns}
-        return [index for index in columns if said[index] & hints and not said[index] & against]
-
-    outputs = named(powers, units.OUTPUT_WORDS, set())
+    chooser = _Chooser(table, rows, request, given)
     if given_input is None:
-        inputs = named(powers, units.INPUT_WORDS, units.OUTPUT_WORDS) or [
-            each for each in powers if each not in outputs
-        ]
-        if len(free) + (given_output is not None) == 2 and len(inputs) != 1:
-            # Of two columns that say nothing, the first is the input, as in any plot.
-            inputs = named(free, units.INPUT_WORDS, units.OUTPUT_WORDS) or free[:1]
-        given_input = _only(table, inputs, "input")
+        given_input = chooser.choose_input(others=given_output is not None)
     if given_output is None:
-        others = [
-            [each for each in kind if each != given_input] for kind in (outputs, powers, efficiencies, free)
+        return chooser.choose_output(given_input)
+    name = shorten(table.names[given_output])
+    doubts = [f"{name} is read as the output as asked, though its name says that it is reflected power."]
+    return Columns(given_input, given_output, warnings=tuple(doubts if units.is_reflected(name) else ()))
+
+
+class _Chooser:
+    def __init__(
+        self, table: NumberTable, rows: list[TableLine], request: CurveRequest, taken: list[int | None]
+    ) -> None:
+        self._table, self._rows, self._request, self._names = table, rows, request, table.names
+        self._free = [
+            index
+            for index in range(len(table.names))
+            if index not in taken and any(row.cells[index] for row in table.rows)
         ]
-        given_output = _only(table, next(filter(None, others), []), "output")
-    return given_input, given_output
+        self._powers = [each for each in self._free if units.unit_in(table.names[each]) in units.POWER_UNITS]
+        self._outputs = self._named(self._powers, units.OUTPUT_WORDS)
 
+    def choose_input(self, others: int) -> int:
+        powers = [each for each in self._powers if not units.is_reflected(self._names[each])] or self._powers
+        inputs = self._named(powers, units.INPUT_WORDS, units.OUTPUT_WORDS) or [
+            each for each in powers if each not in self._outputs
+        ]
+        if len(self._free) + others == 2 and len(inputs) != 1:
+            # Of two columns that say nothing, the first is the input, as in any plot.
+            inputs = self._named(self._free, units.INPUT_WORDS, units.OUTPUT_WORDS) or self._free[:1]
+        return self._only(self._distinct(inputs), "input")
 
-def _only(table: NumberTable, candidates: list[int], role: str) -> int:
-    if len(candidates) != 1:
-        raise InputError(
-            f"it is not clear which column is the {role}. Choose it with {option(f'{role}_column')}. "
-            f"The columns are: {listing(table.names)}."
-        )
-    return candidates[0]
-
-
-def is_efficiency(name: str) -> bool:
-    unit = units.unit_in(name)
-    return unit in units.EFFICIENCY_UNITS or (
-        not unit and bool(units.EFFICIENCY_WORDS & set(units.words(name)))
-    )
-
-
-def select_rows(table: NumberTable, where: Mapping[str, float | str]) -> list[TableLine]:
-    """The rows whose cells equal the given ones: numbers as numbers, and text in any case."""
-    rows = table.rows
-    for name, wanted in where.items():
-        column = table.column(name)
-        values = [_comparable(table.value(row, column)) for row in rows]
-        rows = [row for row, value in zip(rows, values, strict=True) if value == _comparable(wanted)]
-        if not rows:
-            choices = listing(map(_shown, dict.fromkeys(values)))
+    def choose_output(self, input_column: int) -> Columns:
+        free = [each for each in self._free if each != input_column]
+        usable = [each for each in free if not units.is_reflected(self._names[each])]
+        if free and not usable:
             raise InputError(
-                f"no row has {shorten(name)} = {shorten(_shown(wanted))}. The choices are: {choices}."
+                f"it has no output: {shorten(self._names[free[0]])} is the power that is reflected. Add a "
+                f"column with the DC output or the efficiency, or insist with {option('output_column')}."
             )
-    return rows
+        outputs = [each for each in usable if each in self._outputs]
+        unnamed = [each for each in usable if each in self._powers and each not in outputs]
+        powers = [each for each in unnamed if not self._are_equal(each, input_column)]
+        efficiencies = [each for each in usable if units.is_efficiency(self._names[each])]
+        voltages = [each for each in usable if units.is_voltage(self._names[each])]
+        voltages = [each for each in voltages if not self._named([each], {"in", "input", "vin"})] or voltages
+        voltages = self._named(voltages, units.OUTPUT_WORDS | {"vout", "vdc"}) or voltages
+        if voltages and (self._request.load_ohm or self._request.output_unit in units.VOLTAGE_UNITS):
+            return Columns(input_column, self._only(voltages, "output"))
 
+        warnings: list[str] = []
+        if len(efficiencies) == 1 and (rivals := outputs or powers):
+            powers = [each for each in rivals if self._gives(input_column, efficiencies[0], each)]
+            if not powers:
+                taken = outputs[0] if outputs else efficiencies[0]
+                warnings.append(
+                    f"{listing(self._names[each] for each in rivals)} and "
+                    f"{shorten(self._names[efficiencies[0]])} do not agree. "
+                    f"{shorten(self._names[taken])} is read as the output. "
+                    f"Settle it with {option('output_column')}."
+                )
+        rest = [each for each in usable if each not in unnamed] or usable
+        kinds = (self._distinct(outputs), self._distinct(powers), efficiencies, voltages, rest)
+        chosen = self._only(next(filter(None, kinds), []), "output")
+        by_name = [each for each in free if each in self._outputs] or [
+            each for each in free if each in self._powers
+        ]
+        return Columns(input_column, chosen, len(by_name) == 1 and by_name != [chosen], tuple(warnings))
 
-def _comparable(value: float | str) -> float | str:
-    if not isinstance(value, str):
-        return value
-    is_number = re.fullmatch(r"\s*[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?\s*", value)
-    return float(value.replace(",", ".")) if is_number else " ".join(value.casefold().split())
+    def _named(self, columns: list[int], hints: set[str], against: set[str] | None = None) -> list[int]:
+        said = {index: set(units.words(self._names[index])) for index in columns}
+        return [index for index in columns if said[index] & hints and not said[index] & (against or set())]
 
-
-def _shown(value: float | str) -> str:
-    return value if isinstance(value, str) else toml_text(value)
-
-
-def check_one_curve(
-    table: NumberTable, rows: list[TableLine], inputs: list[float], used: tuple[int, int]
-) -> None:
-    """Refuse rows that another column sorts into several curves over the same inputs."""
-    # A frequency is the likeliest label, and one beyond doubt.
-    is_condition = [bool(_CONDITION_WORDS & set(units.words(name))) for name in table.names]
-    for column in sorted(
-        set(range(len(table.names))) - set(used), key=lambda each: (not is_condition[each], each)
-    ):
-        name = table.names[column]
-        labels = [_comparable(table.value(row, column)) for row in rows]
-        groups = defaultdict(list)
-        for label, value in zip(labels, inputs, strict=True):
-            groups[label].append(value)
-        if len(groups) > 1 and (is_condition[column] or _are_curves(list(groups.values()), labels)):
-            ordered = sorted(groups, key=lambda label: (isinstance(label, str), label))
-            first = shorten(_shown(ordered[0]))
-            assignment = f"{shorten(name)}={first}"
+    def _only(self, candidates: list[int], role: str) -> int:
+        if len(candidates) != 1:
             raise InputError(
-                f"it holds {len(groups)} curves, one for each {shorten(name)}: "
-                f"{listing(map(_shown, ordered), 60)}. "
-                f"Choose one with --where {toml_text(assignment) if ' ' in assignment else assignment} "
-                f"(in a study, harvester.where = {shorten(toml_text({name: ordered[0]}))})."
+                f"it is not clear which column is the {role}. Choose it with {option(f'{role}_column')}. "
+                f"The columns are: {listing(self._names)}."
             )
+        return candidates[0]
+
+    def _distinct(self, columns: list[int]) -> list[int]:
+        """Without those that restate the first in another unit."""
+        return columns[:1] + [each for each in columns[1:] if not self._are_equal(each, columns[0])]
+
+    def _numbers(self, column: int) -> Reals:
+        """NaN for each cell that is no number."""
+        try:
+            values = [self._table.value(row, column) for row in self._rows]
+        except InputError:
+            return np.full(len(self._rows), np.nan)
+        return np.array([value if isinstance(value, float) else np.nan for value in values])
+
+    def _watts(self, column: int, is_input: bool = False) -> Reals:
+        unit = (self._request.input_unit if is_input else None) or units.unit_in(self._names[column])
+        return units.to_watts(self._numbers(column), unit) if unit in units.POWER_UNITS else np.array(np.nan)
+
+    def _are_equal(self, column: int, input_column: int) -> bool:
+        return _agree(self._watts(column), self._watts(input_column, is_input=True), 0.02) is True
+
+    def _gives(self, input_column: int, efficiency: int, output: int) -> bool:
+        """False only if the input times the efficiency is clearly not that output."""
+        with np.errstate(all="ignore"):
+            product_w = self._watts(input_column, is_input=True) * self._numbers(efficiency)
+        shares = units.EFFICIENCY_UNITS.values()
+        return any(_agree(self._watts(output), share * product_w, 0.1) is not False for share in shares)
 
 
-def _are_curves(groups: list[list[float]], labels: list[float | str]) -> bool:
-    """A reading that only wavers, such as a regulated voltage, comes neither in blocks nor in repeats."""
-    curves = sorted((min(group), max(group)) for group in groups if len(set(group)) >= 3)
-    if len(curves) < 2 or sum(len(group) for group in groups if len(set(group)) >= 3) < 0.8 * len(labels):
-        return False
-    overlap = any(later[0] < earlier[1] for earlier, later in pairwise(curves))
-    in_blocks = len(list(groupby(labels))) == len(groups)
-    repeats = len({value for group in groups for value in group}) < 0.8 * sum(
-        len(set(group)) for group in groups
-    )
-    return overlap and (in_blocks or repeats or isinstance(labels[0], str))
+def _agree(found: Reals, wanted: Reals, tolerance: float) -> bool | None:
+    """Judged by most of the larger values, since rounding swamps the others. None if it cannot be told."""
+    found, wanted = np.broadcast_arrays(found, wanted)
+    known = np.isfinite(found) & np.isfinite(wanted) & (wanted > 0)
+    if not known.any():
+        return None
+    found, wanted = found[known], wanted[known]
+    with np.errstate(all="ignore"):
+        is_close = np.abs(found / wanted - 1) <= tolerance
+    return bool(is_close[wanted >= np.sort(wanted)[(len(wanted) - 1) // 2]].mean() > 0.7)

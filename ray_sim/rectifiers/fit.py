@@ -1,7 +1,7 @@
-"""Least squares fit of the logistic harvester, in watts, among harvesters that create no energy.
+"""Least squares fit of a harvester, in watts, among those that create no energy.
 
-The model is saturation * shape(a p, a b). For given a and b the best saturation has a closed form, so only
-two numbers are searched: first on a grid, then by polishing the best cells.
+The logistic model is saturation * shape(a p, a b). For given a and b the best saturation has a closed form,
+so only two numbers are searched: first on a grid, then by polishing the best cells.
 """
 
 from dataclasses import dataclass
@@ -11,12 +11,14 @@ import numpy as np
 from ray_sim.errors import InputError
 from ray_sim.rectifiers.curve import Curve
 from solvers.arrays import Reals
-from solvers.harvesters import LogisticHarvester
+from solvers.harvesters import LinearHarvester, LogisticHarvester
 
 _STEPS = np.linspace(0, 1, 65)
 _LOWEST_OFFSET, _HIGHEST_OFFSET = -25.0, 1e4
 """Bounds on a b. Below the lower one, b no longer changes the curve."""
 _DIGITS = 9
+_FLAT = 0.05
+"""A curve is flat if every point's efficiency is within this share of their mean."""
 
 
 def _shape(scaled_input: Reals, offset: Reals | float) -> Reals:
@@ -36,18 +38,27 @@ def peak_efficiency(a_per_w: float, b_w: float, saturation_w: float) -> tuple[fl
     return float(saturation_w * a_per_w * ratios[best]), float(scaled[best] / a_per_w)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Fit:
-    a_per_w: float
-    b_w: float
-    saturation_w: float
-    is_held_back: bool
+    model: str
+    keys: dict[str, float]
+    """The model's keys in `[harvester]`."""
+    is_held_back: bool = False
     """Whether a closer fit exists that would give out more than it takes in."""
 
     def output_w(self, input_w: Reals) -> Reals:
-        return LogisticHarvester(a_per_w=self.a_per_w, b_w=self.b_w, saturation_w=self.saturation_w).output_w(
+        return (LinearHarvester if self.model == "linear" else LogisticHarvester)(**self.keys).output_w(
             input_w
         )
+
+
+def fit_curve(curve: Curve) -> Fit:
+    """The linear model if the efficiency is flat, and else the logistic one. Stray readings do not count."""
+    curve = curve.without_strays()
+    efficiency = curve.outputs_w / curve.inputs_w
+    if len(efficiency) > 2 and np.abs(efficiency - efficiency.mean()).max() < _FLAT * efficiency.mean():
+        return Fit("linear", {"efficiency": float(f"{efficiency.mean():.{_DIGITS}g}")})
+    return fit_logistic(curve)
 
 
 def fit_logistic(curve: Curve) -> Fit:
@@ -66,7 +77,7 @@ def fit_logistic(curve: Curve) -> Fit:
         float(f"{value:.{_DIGITS}g}")
         for value in (steepness / unit_w, offset / steepness * unit_w, saturation * unit_w)
     )
-    return Fit(a_per_w=a_per_w, b_w=b_w, saturation_w=saturation_w, is_held_back=is_held_back)
+    return Fit("logistic", {"a_per_w": a_per_w, "b_w": b_w, "saturation_w": saturation_w}, is_held_back)
 
 
 def _search(inputs: Reals, outputs: Reals, *, passive: bool) -> tuple[float, float, float]:

@@ -87,9 +87,14 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(_bare(cell))) for cell in cells)
 
 
-def parse_table(text: str) -> NumberTable:
+def has_numbers(text: str) -> bool:
+    """Whether text with tabs between its cells has enough of them for a curve."""
+    return _score(unicodedata.normalize("NFKC", text), "\t") >= 2
+
+
+def parse_table(text: str, delimiter: str = "") -> NumberTable:
     text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFKC", text))
-    delimiter = max(_DELIMITERS, key=lambda each: _score(text[:65536], each))
+    delimiter = delimiter or max(_DELIMITERS, key=lambda each: _score(text[:65536], each))
     rows = _split(text, delimiter)
     start = _start_of_data(rows)
     above, body = rows[:start], rows[start:]

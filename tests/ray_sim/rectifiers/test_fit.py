@@ -1,11 +1,10 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 from ray_sim.rectifiers.curve import Curve
-from ray_sim.rectifiers.fit import fit_logistic, peak_efficiency
+from ray_sim.rectifiers.fit import fit_curve, fit_logistic, peak_efficiency
+from ray_sim.rectifiers.summary import find_misfit
 from ray_sim.study import load_study
 
 INPUTS_W = np.geomspace(1e-5, 0.05, 40)
@@ -18,11 +17,11 @@ def papers_formula(inputs_w, a, b, saturation):
 
 
 def fit(outputs_w, inputs_w=INPUTS_W):
-    found = fit_logistic(
-        Curve(path=Path(), sha256="", inputs_w=inputs_w, outputs_w=outputs_w, reading="", warnings=())
-    )
-    table = {"a_per_w": found.a_per_w, "b_w": found.b_w, "saturation_w": found.saturation_w}
-    assert load_study({"harvester": table}).resolved()["harvester"] == {"model": "logistic", **table}
+    found = fit_logistic(Curve(inputs_w=inputs_w, outputs_w=outputs_w))
+    assert load_study({"harvester": found.keys}).resolved()["harvester"] == {
+        "model": "logistic",
+        **found.keys,
+    }
     return found
 
 
@@ -32,9 +31,8 @@ def fit(outputs_w, inputs_w=INPUTS_W):
 @pytest.mark.parametrize("scale", [1, 1e-4])
 def test_exact_points_give_their_parameters_back(a, b, saturation, scale):
     found = fit(scale * papers_formula(INPUTS_W, a, b, saturation), scale * INPUTS_W)
-    assert (found.a_per_w * scale, found.b_w / scale, found.saturation_w / scale) == pytest.approx(
-        (a, b, saturation), rel=1e-5
-    )
+    wanted = {"a_per_w": a / scale, "b_w": b * scale, "saturation_w": saturation * scale}
+    assert found.keys == pytest.approx(wanted, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -70,3 +68,28 @@ def test_peak_efficiency_matches_a_dense_search(parameters):
     assert peak_efficiency(*parameters)[0] == pytest.approx(
         (papers_formula(dense_w, *parameters) / dense_w).max(), rel=1e-4
     )
+
+
+def test_a_flat_curve_gets_the_linear_model():
+    wavering = 0.6 + 0.01 * (-1) ** np.arange(len(INPUTS_W))
+    found = fit_curve(Curve(inputs_w=INPUTS_W, outputs_w=wavering * INPUTS_W))
+    assert (found.model, found.keys) == ("linear", {"efficiency": 0.6})
+
+
+def test_stray_readings_do_not_move_the_fit():
+    outputs_w = papers_formula(INPUTS_W, 150, 0.014, 0.012)
+    outputs_w[-1] = 0.04
+    curve = Curve(inputs_w=INPUTS_W, outputs_w=outputs_w, strays=(len(INPUTS_W) - 1,))
+    found = fit_curve(curve)
+    assert list(found.keys.values()) == pytest.approx([150, 0.014, 0.012], rel=1e-5)
+    assert find_misfit(curve, found) is None
+
+
+def test_a_fit_that_misses_a_threshold_says_where_it_holds():
+    inputs_w = np.geomspace(1e-5, 1e-2, 31)
+    curve = Curve(inputs_w=inputs_w, outputs_w=0.6 * np.maximum(inputs_w - 3e-4, 0) / (1 + 30 * inputs_w))
+    found = fit_curve(curve)
+    low, high = find_misfit(curve, found).valid_range_dbm
+    inside = np.round(10 * np.log10(inputs_w) + 30, 1) >= low
+    ratios = curve.outputs_w / found.output_w(inputs_w)
+    assert high == 10 and ratios[inside].min() > 1 / 1.5 > ratios[~inside].max()
