@@ -83,8 +83,8 @@ def _choose_sheet(content: bytes, wanted: str | None) -> tuple[str, str]:
     tables = [name for name, text in sheets.items() if wanted is not None or has_numbers(text)]
     if not tables:
         raise InputError(
-            "no visible sheet has rows with two or more numbers. If the cells are formulas that a program "
-            "wrote, open the workbook and save it, so that their values are stored."
+            "no visible sheet has an input and an output column of plain numbers. If they are formulas that "
+            "a program wrote, open the workbook and save it, so that their values are stored."
         )
     if len(tables) > 1:
         raise InputError(f"its sheets {listing(tables)} all hold numbers. Choose one with {option('sheet')}.")

@@ -14,6 +14,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _MOST_COLUMNS = 1000
 _NUMBER = re.compile(r"[-+]?(\d+([.,' ]\d+)*[.,]?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(r"(?i)\d ?(dbm|[muμnp]?[wv])\b")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 
 
@@ -125,6 +126,9 @@ def parse_table(text: str, delimiter: str = "") -> NumberTable:
 def _start_of_data(rows: list[TableLine]) -> int:
     numeric = [index for index, row in enumerate(rows) if _is_data(row) and _count_numbers(row.cells) >= 2]
     if not numeric:
+        cells = [cell for row in rows[:100] for cell in row.cells]
+        if sum(bool(_WITH_UNIT.search(cell)) for cell in cells) >= 2:
+            raise InputError("its numbers have units beside them. Give each column's unit once, in its name.")
         raise InputError(
             "it has no rows with two or more numbers. A curve needs an input and an output column."
         )
@@ -142,7 +146,7 @@ def _start_of_data(rows: list[TableLine]) -> int:
         start = next(index for index in numeric if index > header)
     # The first rows of data may have a gap or a typing error.
     while start and _is_data(row := rows[start - 1]) and not any(map(unit_in, row.cells)):
-        if not (_count_numbers(row.cells[:1]) or start - 2 in headers):
+        if not (_count_numbers([row.cells[0].strip("()-")]) or start - 2 in headers):
             break
         start -= 1
     return start

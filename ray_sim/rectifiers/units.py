@@ -35,6 +35,9 @@ _REFLECTED = re.compile(r"\b(p?refl\w*|p ?re[fv]|prfl|reverse|returned|return lo
 def words(name: str) -> list[str]:
     """The words of a name, in lower case. "PinDbm", "pin_dbm" and "Pin (dBm)" agree."""
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    name = re.sub(
+        r"(?i)(?<=[(\[])([dmuμnp]|db) (w|v|bm|bw|m)(?=[)\]])", r"\1\2", name
+    )  # "(m W)" is not watts.
     return re.findall(r"[^\W_]+|%", name.casefold())
 
 

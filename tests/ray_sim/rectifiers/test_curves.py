@@ -45,6 +45,7 @@ FORMS = {
         "868,,915,\nX,Y,X,Y\n" + "".join(f"1,2,{row}\n" for row in BODY.split()),
         {"input_column": "915 X", "output_column": "915 y", **UNITS},
     ),
+    "a space within the unit": (CLEAN.replace("µW", "µ W").replace("dBm", "dB m"), {}),
     "no header": (BODY, UNITS),
     "no header, decimal commas": (european(BODY).replace(";", "; "), UNITS),
     "unsorted": ("in_dbm,out_uw\n" + "\n".join(BODY.split()[::-1]), {}),
@@ -89,6 +90,8 @@ def test_every_form_gives_the_clean_curve(tmp_path, form):
         ("Pin (mW/cm²),Pout (mW)\n1,0.5\n2,1\n", {}, ["states no unit"]),
         ("in_w,out_w\n1,0.5\n", {}, ["two or more inputs"]),
         ("", {}, ["no rows"]),
+        (CLEAN.replace("-20", "(20)").replace("-10", "(10)"), UNITS, ["line 2", "(20)"]),
+        ("in,out\n-10 dBm,12 uW\n0 dBm,0.5 mW\n", {}, ["units beside them"]),
     ],
 )
 def test_an_unclear_or_impossible_curve_is_refused_with_its_cause(tmp_path, text, options, phrases):
