@@ -48,6 +48,12 @@ def solve(
     `realization` key all randomness. With a `model`, that defines the network. Raises `ConstraintError` if
     the solution breaks a constraint by more than one part in 1,000, and `ValueError` if the algorithm has
     `supports` and the problem uses something else.
+
+    >>> link, no_surface = [[[1e-2]]], {"hap_irs": [[0]], "irs_hap": [[0]], "irs_device": [[[0]]]}
+    >>> problem = Problem(Channels(hap_device=link, device_hap=link, **no_surface))
+    >>> result = solve(problem, Scheme(time="equal"))
+    >>> round(result.throughput_bits, 2), result.device_time_s.tolist()
+    (7.67, [0.5])
     """
     scheme = scheme or _PROPOSED
     if model is not None:
