@@ -36,14 +36,14 @@ class KernelCache:
         from numba.core.compiler import CompileResult
 
         context.refresh()
-        payload = _read(self._entry(signature))
+        payload = read_entry(self._entry(signature))
         return payload and CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
 
         if not compiled.library.has_dynamic_globals:
-            _write(self._entry(signature), dumps(compiled._reduce()))
+            write_entry(self._entry(signature), dumps(compiled._reduce()))
 
     def _entry(self, signature: Any) -> str:
         code = self._function.__code__
@@ -59,8 +59,8 @@ def compile_once(name: str, work: Callable[[], None], announce: Callable[[], Non
     marker = f"{name}-{_all_kernels_hash()}.compiled"
 
     def is_stored() -> bool:
-        entries = _read(marker)
-        return entries is not None and all(map(_read, entries.decode().split()))
+        entries = read_entry(marker)
+        return entries is not None and all(map(read_entry, entries.decode().split()))
 
     if is_stored():
         return
@@ -68,7 +68,7 @@ def compile_once(name: str, work: Callable[[], None], announce: Callable[[], Non
     with _lock(f"{_all_kernels_hash()}.lock"):
         if not is_stored():
             work()
-            _write(marker, "\n".join(sorted(_entries_used)).encode())
+            write_entry(marker, "\n".join(sorted(_entries_used)).encode())
 
 
 def source_hash(files: Iterable[Path]) -> str:
@@ -145,7 +145,7 @@ def _private_temporary_folder() -> Iterator[Path]:
             yield folder
 
 
-def _read(name: str) -> bytes | None:
+def read_entry(name: str) -> bytes | None:
     for folder in _folders():
         with suppress(OSError):
             data = (folder / name).read_bytes()
@@ -154,7 +154,7 @@ def _read(name: str) -> bytes | None:
     return None
 
 
-def _write(name: str, payload: bytes) -> None:
+def write_entry(name: str, payload: bytes) -> None:
     for folder in _folders():
         draft = folder / f"{uuid.uuid4().hex}.tmp"
         try:
