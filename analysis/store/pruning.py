@@ -5,7 +5,7 @@ old, missing or new, and never there twice.
 """
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -41,8 +41,8 @@ def drop_failed_rows(folder: ResultFolder, among: Callable[[pa.Table], Sequence[
     return sum(folder.map_parts(prune, []))
 
 
-def move_redone_rows(folder: ResultFolder) -> int:
-    """Moves the rows that a redo has retired to redone/NUMBER/, and returns how many."""
+def move_redone_rows(folder: ResultFolder, parts: Iterable[str]) -> int:
+    """Moves the rows of these parts that a redo has retired to redone/NUMBER/, and returns how many."""
 
     def prune(name: str) -> int:
         def copy_retired(part: Part) -> NDArray[np.bool_]:
@@ -55,7 +55,7 @@ def move_redone_rows(folder: ResultFolder) -> int:
 
         return _remove_rows(folder, name, copy_retired, keep_name=False)
 
-    return sum(folder.map_parts(prune, [], sorted(folder.parts_with_retired_rows)))
+    return sum(folder.map_parts(prune, [], sorted(parts)))
 
 
 def _remove_rows(

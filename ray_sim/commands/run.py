@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import shlex
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ray_sim import signals
+from ray_sim.errors import InputError, RunError
 from ray_sim.messages import counted, say
 from ray_sim.options import DEFAULT_DEADLINE_S, Options
 
@@ -42,6 +46,10 @@ def run(
         float, typer.Option(metavar="SECONDS", help="A solve that takes longer becomes a failed row.")
     ] = DEFAULT_DEADLINE_S,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Solve failed rows again.")] = False,
+    redo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SCHEME", help="Set this scheme's rows aside and solve them again. Repeatable."),
+    ] = None,
     mix_revisions: Annotated[
         bool, typer.Option("--mix-revisions", help="Extend rows that another revision of a solver made.")
     ] = False,
@@ -49,51 +57,85 @@ def run(
 ) -> None:
     """Run a study, then report. Running it again resumes or extends."""
     from ray_sim.study import load_study
+    from ray_sim.study.cautions import describe_inputs
 
     options = Options(
         workers=workers,
         address=address,
         deadline_s=deadline,
         retry_failed=retry_failed,
+        redo=redo or (),
         mix_revisions=mix_revisions,
         quiet=quiet,
     )
     loaded = load_study(study, overrides=overrides or (), realizations=realizations, algorithm=algorithm)
+    for line in () if quiet else describe_inputs(loaded):
+        say(line)
     for warning in loaded.warnings:
         say(f"Warning: {warning}")
 
-    from analysis.errors import StoreError
-    from ray_sim.commands.report import show_report
-    from ray_sim.errors import RunError
     from ray_sim.execution.run import Run
 
     command = ["wpcn-sim", *sys.argv[1:]]
     current = Run(loaded, out, options, command=command)
-    try:
+    location = current.folder.location
+    with _ending_with(lambda: _how_to_resume(current, command), has_begun=lambda: current.solved > 0):
         summary = current.execute()
-    except KeyboardInterrupt:
-        say(f"\nInterrupted. {_how_to_resume(current, command)}")
-        raise typer.Exit(130) from None
-    except (RunError, StoreError) as error:
-        raise RunError(f"{error}\n{_how_to_resume(current, command)}") from error
     if not quiet:
         say(
             f"Solved {counted(summary.solved, 'row')} in {summary.seconds:.1f} s."
             if summary.solved
-            else f"Nothing to solve: {current.folder.location} has all {counted(summary.rows, 'row')}."
+            else f"Nothing to solve: {location} has all {counted(summary.rows, 'row')}."
         )
+    again = shlex.join(["wpcn-sim", "report", location])
     try:
-        show_report([current.folder.location])
+        with _ending_with(lambda: f"Every row is stored. To write the report:\n  {again}"):
+            from ray_sim.commands.report import show_report
+
+            show_report([location])
     finally:
         if summary.failed:
             say(current.ledger.describe_failures())
-            say("`wpcn-sim replay` shows why one fails, and --retry-failed solves them again.")
+            say(f"--retry-failed solves them again. To see why one fails:\n  {current.ledger.replay_command(location)}")
     if summary.failed:
         raise typer.Exit(1)
 
 
+@contextmanager
+def _ending_with(advice: Callable[[], str], has_begun: Callable[[], bool] = lambda: False) -> Iterator[None]:
+    """Whatever ends the block early is followed by the advice, but for a refusal before work has begun."""
+    from analysis.errors import ResultsError, StoreError
+
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        # Compiled code and imports can turn an interruption into an error of their own.
+        if isinstance(error, KeyboardInterrupt) or signals.received():
+            cause = f"{error} " if isinstance(error, RunError | StoreError) else ""
+            say(f"\nInterrupted. {cause}{advice()}")
+            raise typer.Exit(130) from None
+        if isinstance(error, RunError | StoreError):
+            raise RunError(f"{error}\n{advice()}") from error
+        if not isinstance(error, InputError | ResultsError):
+            error.add_note(advice())
+        elif has_begun():
+            raise InputError(f"{error}\n{advice()}") from error
+        raise
+
+
 def _how_to_resume(current: Run, command: list[str]) -> str:
-    return (
-        f"This run stored {counted(current.written, 'row')} in {current.folder.location}. "
-        f"To resume, run it again:\n  {shlex.join(command)}"
-    )
+    text = f"This run stored {counted(current.written, 'row')} in {current.folder.location}. "
+    if lost := current.solved - current.written:
+        text += f"It could not store {counted(lost, 'more finished row')}. "
+    if current.is_recorded and (plain := list(_without_redo(command))) != command:
+        return f"{text}To resume, leave out --redo, which would start over:\n  {shlex.join(plain)}"
+    return f"{text}To resume, run it again:\n  {shlex.join(command)}"
+
+
+def _without_redo(command: list[str]) -> Iterator[str]:
+    words = iter(command)
+    for word in words:
+        if word == "--redo":
+            next(words)
+        elif not word.startswith("--redo="):
+            yield word

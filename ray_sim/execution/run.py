@@ -1,29 +1,32 @@
 """One run of a study on a folder: find what is missing, solve it, and store it."""
 
+import math
 import re
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 import tomli_w
 
+from analysis.errors import ConflictError
 from analysis.store import Manifest, ResultFolder, describe_run
-from analysis.store.pruning import drop_failed_rows
+from analysis.store.pruning import REDONE, drop_failed_rows, move_redone_rows
 from ray_sim import signals
-from ray_sim.errors import InputError
+from ray_sim.errors import InputError, RunError, shorten, suggest
 from ray_sim.execution.progress import Progress
 from ray_sim.execution.summary import RunSummary
 from ray_sim.folder import extension
-from ray_sim.folder.ledger import Ledger, StudyCells
-from ray_sim.folder.lock import FolderLock
+from ray_sim.folder.ledger import Ledger
+from ray_sim.folder.lock import FolderLock, TakenOverError
+from ray_sim.folder.outage import OutageWatch
 from ray_sim.folder.writer import Writer
 from ray_sim.messages import counted, say
 from ray_sim.options import Options
 from ray_sim.pools.choice import PoolChoice, is_inside_job_copy
 from ray_sim.scheduling.backlog import Backlog
-from ray_sim.scheduling.precision import Precision
 from ray_sim.scheduling.scheduler import Scheduler
 from ray_sim.scheduling.shards import Pool, Solved
 from ray_sim.study import Study
@@ -32,6 +35,8 @@ from ray_sim.workers.worker import MOST_BYTES_PER_SHARD
 
 DRAIN_S = 0.6
 """How long an interrupted run waits for the shards in flight."""
+GRACE_S = 3.0
+"""How long it waits for S3 to take its rows. It waits for a disk as long as that takes."""
 
 
 def default_folder(study: Study) -> str:
@@ -61,25 +66,36 @@ class Run:
                 "Give --out an absolute path on the head, or an s3:// URI."
             )
         revisions = {scheme.name: scheme.revision for scheme in study.schemes}
+        for name in options.redo:
+            if name not in revisions:
+                raise InputError(f"--redo {shorten(name)}: the study has no such scheme. {suggest(name, revisions)}")
         self._asked = extension.manifest_of(study, [describe_run(command, solver_revisions=revisions)])
+        self._outage = OutageWatch(self.folder)
         self._manifest_to_extend()
-        names = [scheme.name for scheme in study.schemes]
-        self._precision = Precision(names, cap=study.realizations, **dict(study.stop)) if study.stop else None
-        grid = StudyCells(study.points(), names, study.realizations)
-        self.ledger = Ledger(grid, self._precision, retry_failed=options.retry_failed)
-        self.written = 0
-        """The rows that this run has stored, also after it has raised."""
+        self.ledger = self._new_ledger()
+        self.solved = self.written = 0
+        """The rows that this run has finished, and those that it has stored, also after it has raised."""
+        self.is_recorded = False
+        """Whether the manifest has this run, and so its `redo` has taken effect."""
 
     def execute(self) -> RunSummary:
         began = time.monotonic()
-        with FolderLock(self.folder, self._say) as lock:
-            backlog = self._prepare()
-            stored, rows_left = self.ledger.rows, backlog.rows_left
-            if not backlog.finished:
-                bound = "at most " if self._precision else ""
-                resumed = f"; {stored:,} are there already" if stored else ""
-                self._say(f"Solving {bound}{counted(rows_left, 'row')} into {self.folder.location}{resumed}.")
-                self._solve(backlog, lock, stored)
+        try:
+            with FolderLock(self.folder, self._say, admit=self._manifest_to_extend) as lock:
+                backlog = self._record(lock)
+                self._tidy()
+                stored = self.ledger.rows
+                if not backlog.finished:
+                    self._solve(backlog, lock, stored)
+        except TakenOverError as error:
+            if self.written:
+                raise
+            raise InputError(f"{error} Wait for that run, or give --out another folder.") from error
+        except (OSError, MemoryError) as error:
+            cause = "it is out of memory" if isinstance(error, MemoryError) else str(error).rstrip(". ")
+            raise RunError(f"This machine cannot go on: {cause}.") from error
+        finally:
+            self._outage.end()
         return RunSummary(
             out=str(self.folder.files.local_path or self.folder.location),
             rows=stored + self.written,
@@ -88,78 +104,100 @@ class Run:
             seconds=time.monotonic() - began,
         )
 
+    def _new_ledger(self) -> Ledger:
+        options, points = self._options, self._study.points()
+        return Ledger(self._asked.study, points, retry_failed=options.retry_failed, redo=options.redo)
+
     def _manifest_to_extend(self) -> Manifest | None:
         old = self.folder.manifest_for_run()
         # Without rows there is nothing to alter, so a first attempt that came to nothing binds no one.
         if old is None or not self.folder.holds_rows():
             return None
+        kept = {name: keys for name, keys in old.identity["schemes"].items() if name not in self._options.redo}
+        old = replace(old, identity=old.identity | {"schemes": kept})
         extension.check_extends(self.folder.location, old, self._asked)
         return old
 
-    def _prepare(self) -> Backlog:
-        """Every refusal comes before the first change to the folder."""
+    def _record(self, lock: FolderLock) -> Backlog:
+        """Writes the manifest, which is the first change to the folder. Every refusal comes before it."""
+        while True:
+            manifest, backlog = self._plan()
+            lock.renew()
+            try:
+                self.folder.write_manifest(manifest, tomli_w.dumps(manifest.study), redo=self._options.redo)
+            except ConflictError:  # A late write of the run that this one has succeeded.
+                self.ledger = self._new_ledger()
+                continue
+            self.is_recorded = True
+            return backlog
+
+    def _plan(self) -> tuple[Manifest, Backlog]:
         study, ledger, manifest = self._study, self.ledger, self._asked
         if old := self._manifest_to_extend():  # Again, now that no other run can write.
             ledger.read(self.folder)
             manifest = extension.merge(
                 old if ledger.damaged else extension.trim(old, ledger.extent), manifest
             )
-        backlog = Backlog(
-            points=len(ledger.grid.points),
-            schemes=len(study.schemes),
-            realizations=study.realizations,
-            stored=ledger.stored,
-            next_goal=self._precision.next_goal if self._precision else None,
-            most_realizations_per_shard=MOST_BYTES_PER_SHARD // max(study.bytes_per_realization, 1),
-        )
+        widest = MOST_BYTES_PER_SHARD // max(study.bytes_per_realization, 1)
+        backlog = ledger.backlog(most_realizations_per_shard=widest)
         if not self._options.mix_revisions:
             extension.check_revisions(
                 self.folder.location, study, ledger.extent.revisions, backlog.unfinished_schemes()
             )
-        self.folder.write_manifest(manifest, tomli_w.dumps(manifest.study))
-        self.folder.remove_leftovers()
-        for part in ledger.damaged:
-            moved = self.folder.set_aside(part.name)
-            say(f"{self.folder.files.describe(part.name)} is damaged: {part.reason}. Moved it to {moved}.")
+        return manifest, backlog
+
+    def _tidy(self) -> None:
+        """Takes out of results/ whatever the ledger counts as missing, so that no row is there twice."""
+        folder = self.folder
+        folder.remove_leftovers()
+        for part in self.ledger.damaged:
+            moved = folder.set_aside(part.name)
+            say(f"{folder.files.describe(part.name)} is damaged: {part.reason}. Moved it to {moved}.")
+        # Without a redo of its own, a run finishes one that was cut short.
+        parts = folder.parts() if self._options.redo else folder.parts_with_retired_rows
+        if count := move_redone_rows(folder, parts):
+            self._say(f"Set {counted(count, 'row')} aside in {folder.files.describe(REDONE)}.")
         if self._options.retry_failed:
-            dropped = drop_failed_rows(self.folder, ledger.in_grid)
-            self._say(f"Retrying {counted(dropped, 'failed row')}.")
-        return backlog
+            self._say(f"Retrying {counted(drop_failed_rows(folder, self.ledger.in_grid), 'failed row')}.")
 
     def _solve(self, backlog: Backlog, lock: FolderLock, stored: int) -> None:
         def write_part(rows: pa.Table) -> None:
-            lock.verify()
-            self.folder.write_part(rows)
+            lock.write_part(rows)
             self.written += rows.num_rows
 
+        bounded = self.ledger.precision is not None
+        amount = f"{'at most ' if bounded else ''}{counted(backlog.rows_left, 'row')}"
+        resumed = f"; {stored:,} are there already" if stored else ""
+        self._say(f"Solving {amount} into {self.folder.location}{resumed}.")
         with ExitStack() as stack:
             schema = self.folder.manifest.worker_schema
             pool = stack.enter_context(self._pools.open(self._study, schema, backlog.rows_left, self._say))
-            progress = Progress(
-                stored=stored, upper_bound=bool(self._precision), shown=not self._options.quiet
-            )
+            progress = Progress(stored=stored, upper_bound=bounded, shown=not self._options.quiet)
             stack.enter_context(progress)
             # Entered last, so that rows are safe before anything else is taken down.
-            writer = Writer(write_part)
+            writer = Writer(write_part, grace_s=math.inf if self.folder.files.local_path else GRACE_S)
             try:
-                self._schedule(backlog, pool, writer, progress)
+                self._schedule(backlog, pool, writer, progress, lock)
             finally:
                 with signals.held():
-                    writer.close()
+                    all_stored = writer.close()
+            if not all_stored:
+                raise KeyboardInterrupt
 
-    def _schedule(self, backlog: Backlog, pool: Pool, writer: Writer, progress: Progress) -> None:
+    def _schedule(self, backlog: Backlog, pool: Pool, writer: Writer, progress: Progress, lock: FolderLock) -> None:
         def accept(solved: Solved) -> None:
+            progress.solved = self.solved = self.solved + solved.rows.num_rows
             writer.add(solved.rows)
-            progress.solved += solved.rows.num_rows
             if solved.failed:
                 progress.failed += solved.failed
                 self.ledger.note_failures(pa.Table.from_batches([solved.rows]))
-            if self._precision:
-                self._precision.accept(solved)
+            if self.ledger.precision:
+                self.ledger.precision.accept(solved)
 
         def tick() -> None:
             signals.check()
             writer.check()
+            lock.check()
             progress.update(rows_left=backlog.rows_left, workers=pool.size)
 
         rows = RowFormat(self._study, self.folder.manifest.worker_schema)
@@ -173,6 +211,7 @@ class Run:
             scheduler.run(tick)
         except KeyboardInterrupt:
             # First what we hold: the signal may have reached Ray as well, and SIGKILL may follow.
-            writer.flush()
-            scheduler.drain(DRAIN_S)
+            writer.note_interruption()
+            if writer.flush():
+                scheduler.drain(DRAIN_S)
             raise

@@ -1,7 +1,8 @@
 """What a folder holds of a grid of points and schemes. The parts are the only record, so they are read."""
 
+import shlex
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from analysis.store import DamagedPart, ResultFolder
+from analysis.store.folder import of_schemes
 from ray_sim.messages import bullets, counted
+from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.precision import Precision
 from ray_sim.scheduling.ranges import Ranges
 
@@ -19,12 +22,13 @@ _NOTHING = Ranges()
 
 
 class StudyCells:
-    """Numbers the rows that a study asks for."""
+    """Numbers the rows that a study asks for. `realizations` is one count, or each scheme's."""
 
     def __init__(
-        self, points: Sequence[Mapping[str, Any]], schemes: Sequence[str], realizations: int
+        self, points: Sequence[Mapping[str, Any]], schemes: Sequence[str], realizations: int | Sequence[int]
     ) -> None:
-        self.points, self.schemes, self.realizations = points, schemes, realizations
+        self.points, self.schemes = points, schemes
+        self.realizations = [realizations] * len(schemes) if isinstance(realizations, int) else realizations
         self.keys = list(points[0])
         self._points = {tuple(point[key] for key in self.keys): index for index, point in enumerate(points)}
         self._schemes = {name: index for index, name in enumerate(schemes)}
@@ -36,11 +40,12 @@ class StudyCells:
         values = [label.dictionary.to_pylist() for label in labels]
         realizations = rows["realization"].to_numpy()
         order = np.lexsort((realizations, *codes))
-        order = order[realizations[order] < self.realizations]
+        caps = [self.realizations[self._schemes[name]] if name in self._schemes else 0 for name in values[0]]
+        order = order[realizations[order] < np.array(caps)[codes[0, order]]]
         changes = np.flatnonzero(np.diff(codes[:, order]).any(axis=0)) + 1
         for positions in np.split(order, changes) if order.size else ():
             scheme, *point = (names[code] for names, code in zip(values, codes[:, positions[0]], strict=True))
-            if scheme in self._schemes and tuple(point) in self._points:
+            if tuple(point) in self._points:
                 yield self._points[tuple(point)], self._schemes[scheme], positions
 
 
@@ -56,14 +61,23 @@ class Extent:
     """What occurs in any of a folder's rows, whether the study at hand asks for them or not."""
 
     def __init__(self) -> None:
-        self.realizations = 0
+        self.realizations_of: dict[str, int] = defaultdict(int)
+        """Per scheme."""
         self.values: dict[str, set[Any]] = defaultdict(set)
         """Per swept key."""
         self.revisions: dict[str, set[str]] = defaultdict(set)
         """Per scheme."""
 
+    @property
+    def realizations(self) -> int:
+        return max(self.realizations_of.values(), default=0)
+
     def add(self, rows: pa.Table, swept: Sequence[str]) -> None:
-        self.realizations = max(self.realizations, pc.max(rows["realization"]).as_py() + 1)
+        schemes = rows["scheme"].combine_chunks().dictionary_encode()
+        reached = np.zeros(len(schemes.dictionary), np.int64)
+        np.maximum.at(reached, schemes.indices.to_numpy(), rows["realization"].to_numpy() + 1)
+        for scheme, count in zip(schemes.dictionary.to_pylist(), reached.tolist(), strict=True):
+            self.realizations_of[scheme] = max(self.realizations_of[scheme], count)
         for key in swept:
             self.values[key].update(rows[key].unique().to_pylist())
         for revision in rows["solver_revision"].unique():
@@ -72,12 +86,21 @@ class Extent:
 
 
 class Ledger:
-    """With `retry_failed`, a failed row counts as missing."""
+    """`study` is shaped like a study file. Rows count as missing if they are to be retried or redone."""
 
     def __init__(
-        self, grid: StudyCells, precision: Precision | None = None, *, retry_failed: bool = False
+        self,
+        study: Mapping[str, Any],
+        points: Sequence[Mapping[str, Any]],
+        *,
+        retry_failed: bool = False,
+        redo: Collection[str] = (),
     ) -> None:
-        self.grid, self.precision, self._retry_failed = grid, precision, retry_failed
+        names, most = [scheme["name"] for scheme in study["schemes"]], study["realizations"]
+        caps = [min(scheme.get("realizations", most), most) for scheme in study["schemes"]]
+        self.grid, self._retry_failed, self._redo = StudyCells(points, names, caps), retry_failed, redo
+        stop = study.get("stop")
+        self.precision = Precision(names, cap=caps, **{"baseline": None, **stop}) if stop else None
         self._stored: dict[tuple[int, int], Ranges] = defaultdict(Ranges)
         self.failed: Counter[tuple[int, int]] = Counter()
         self.first_failures: dict[int, Failure] = {}
@@ -89,6 +112,17 @@ class Ledger:
         columns = ["scheme", "realization", *self.grid.keys, "throughput_bits", "error", "solver_revision"]
         for rows in folder.scan(columns, damaged=self.damaged, verify_solutions=True):
             self._enter(rows)
+
+    def backlog(self, **options: int) -> Backlog:
+        """What is left to solve, once the folder has been read."""
+        return Backlog(
+            points=len(self.grid.points),
+            schemes=len(self.grid.schemes),
+            realizations=self.grid.realizations,
+            stored=self.stored,
+            next_goal=self.precision.next_goal if self.precision else None,
+            **options,
+        )
 
     def stored(self, point: int, scheme: int) -> Ranges:
         return self._stored.get((point, scheme), _NOTHING)
@@ -123,7 +157,17 @@ class Ledger:
             )
         return f"{counted(self.failed.total(), 'row')} failed:\n{bullets(lines)}"
 
+    def replay_command(self, location: str) -> str:
+        """The command that solves the first of the failed rows again."""
+        first = self.first_failures[min(self.first_failures)]
+        words = ["--scheme", self.grid.schemes[first.scheme], "--realization", str(first.realization)]
+        for key, value in self.grid.points[first.point].items():
+            words += ["--at", f"{key}={value}"]
+        return shlex.join(["wpcn-sim", "replay", location, *words])
+
     def _enter(self, rows: pa.Table) -> None:
+        if self._redo:
+            rows = rows.filter(~of_schemes(rows, self._redo))
         if rows["error"].null_count < rows.num_rows:
             if self._retry_failed:
                 retried = rows["error"].is_valid().to_numpy() & np.array(self.in_grid(rows))

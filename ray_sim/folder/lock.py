@@ -2,102 +2,72 @@
 
 On a disk the operating system's lock decides, and it ends with its process. It does not exist on S3 and may
 not reach across machines, so the holder also renews a lease, which a newcomer watches for signs of life.
+
+Time decides only when a newcomer tries. That no row is mixed or doubled rests on conditional writes:
+
+- The lease changes only from the version that its writer last saw, so a succeeded run cannot renew it.
+- A part's name goes into the lease before the part is created. A newcomer first takes that name, so the part
+  is either there before the newcomer reads the folder, or never.
+- The manifest changes only from the version that was read before the lease was last renewed.
 """
 
-import json
 import os
-import secrets
-import socket
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Self
 
-import psutil
+import pyarrow as pa
 
+from analysis.errors import ConflictError
 from analysis.store import LOCK_FILE, ResultFolder, StoreError
 from ray_sim.errors import InputError, RunError
+from ray_sim.folder.lease import EXPIRES_AFTER_S, LEASE_FILE, Lease, read_lease
+from ray_sim.messages import say
 
-LEASE_FILE = ".lease"
 RENEW_EVERY_S = 3.0
-EXPIRES_AFTER_S = 20.0
 CLOCK_SKEW_S = 300.0
 SETTLE_S = 0.5
-"""S3 lets the last of two simultaneous writers win. After this long, each can see which that was."""
+"""Without conditional writes the last of two writers wins. After this long, each can see which that was."""
+RELEASE_S = 10.0
+HURRIED_RELEASE_S = 0.5
+"""How long a run that has ended, or was cut short, waits for S3 to take the lease back. It expires anyway."""
 
 
-@dataclass(frozen=True)
-class Lease:
-    token: str
-    host: str
-    pid: int
-    process_space: str
-    """Where `pid` means that process: this boot of this machine, in this container."""
-    process_began: float
-    renewed: float
-
-    def __str__(self) -> str:
-        return f"process {self.pid} on {self.host}"
-
-    def is_alive(self) -> bool | None:
-        """None where the holder is out of this process's sight."""
-        if self.process_space != _process_space():
-            return None
-        try:
-            holder = psutil.Process(self.pid)
-            same = abs(holder.create_time() - self.process_began) < 2
-            return same and holder.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-        except psutil.Error:
-            return None
-
-
-def read_lease(folder: ResultFolder) -> Lease | None:
-    try:
-        return Lease(**json.loads(folder.files.read(LEASE_FILE) or b""))
-    except (ValueError, TypeError):
-        return None
-
-
-def current_holder(folder: ResultFolder) -> Lease | None:
-    """The run that seems to be writing now. It only looks, and never waits."""
-    lease = read_lease(folder)
-    if lease is None or (alive := lease.is_alive()) is False:
-        return None
-    return lease if alive or time.time() - lease.renewed < EXPIRES_AFTER_S else None
+class TakenOverError(RunError):
+    """The lease is no longer this run's."""
 
 
 class FolderLock:
-    def __init__(self, folder: ResultFolder, say: Callable[[str], None]) -> None:
-        self._folder, self._say = folder, say
-        self._lease = Lease(
-            token=secrets.token_hex(8),
-            host=socket.gethostname(),
-            pid=os.getpid(),
-            process_space=_process_space(),
-            process_began=psutil.Process().create_time(),
-            renewed=0.0,
-        )
+    """`admit` is called just before taking over from another run, and raises to leave that one alone."""
+
+    def __init__(
+        self, folder: ResultFolder, inform: Callable[[str], None], admit: Callable[[], object] = lambda: None
+    ) -> None:
+        self._folder, self._inform, self._admit = folder, inform, admit
+        self._lease = Lease.of_this_process()
+        self._version: str | None = None
+        self._lost = False
         self._descriptor: int | None = None
+        self._renewing = threading.Lock()
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, name="lease", daemon=True)
 
     def __enter__(self) -> Self:
+        files = self._folder.files
         try:
             locked = self._lock_on_disk()
-            earlier = read_lease(self._folder)
-            # The lock that we have just been given is proof enough against a run on this machine.
-            if earlier and not (locked and earlier.host == self._lease.host):
-                self._outwait(earlier)
-            self._renew()
-            if not locked:
+            if not files.has_conditional_writes:
+                say(
+                    f"Warning: the store of {files.location} has no conditional writes, so a second run is "
+                    "kept out only by timing. Start one run at a time on this folder."
+                )
+            self._acquire(locked)
+            if not (locked if files.local_path else files.has_conditional_writes):
                 time.sleep(SETTLE_S)
-                if not self._is_ours():
-                    raise self._in_use(read_lease(self._folder))
+                self.renew()
         except BaseException:
             self._unlock_on_disk()
             raise
@@ -106,49 +76,94 @@ class FolderLock:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._released.set()
-        # A store that has just failed would only keep us waiting, and the lease runs out by itself.
-        if not isinstance(error, StoreError) or self._folder.files.local_path:
-            self._renewer.join()
-            with suppress(StoreError):
-                if self._is_ours():
-                    self._folder.files.delete(LEASE_FILE)
-        self._unlock_on_disk()
+        try:
+            limit_s = HURRIED_RELEASE_S if isinstance(error, KeyboardInterrupt | StoreError) else RELEASE_S
+            self._renewer.join(None if self._folder.files.local_path else limit_s)
+        finally:
+            self._unlock_on_disk()
 
-    def verify(self) -> None:
-        """Call before each write: a run that was frozen past its lease may have been succeeded."""
-        if not self._is_ours():
-            raise RunError(f"Another run has taken over {self._folder.location}, or the folder was removed.")
+    def check(self) -> None:
+        """Raises if the lease is known to be lost."""
+        if self._lost:
+            raise TakenOverError(
+                f"Another run has taken over {self._folder.location}, or the folder was removed."
+            )
 
-    def _is_ours(self) -> bool:
-        lease = read_lease(self._folder)
-        return lease is not None and lease.token == self._lease.token
+    def renew(self, writing: str | None = None) -> None:
+        """Returns only if this run has held the folder all along."""
+        with self._renewing:
+            if writing:
+                self._lease = replace(self._lease, writing=writing)
+            while not self._lost and not self._write_lease(self._version):
+                # An earlier renewal may have arrived after all.
+                found, self._version = read_lease(self._folder)
+                self._lost = found is None or found.token != self._lease.token
+        self.check()
 
-    def _outwait(self, earlier: Lease) -> None:
+    def write_part(self, rows: pa.Table) -> None:
+        try:
+            self._folder.write_part(rows, announce=self.renew)
+        except ConflictError:
+            self.renew()
+            raise
+        with self._renewing:
+            self._lease = replace(self._lease, writing=None)
+
+    def _acquire(self, locked: bool) -> None:
+        while True:
+            earlier, version = read_lease(self._folder)
+            # The lock that we have just been given is proof enough against a run on this machine.
+            if earlier and not (locked and earlier.host == self._lease.host):
+                if not self._outwait(earlier):
+                    continue
+                if earlier.writing:
+                    self._folder.block_part(earlier.writing)
+                if not earlier.ended:
+                    self._admit()
+            if self._write_lease(version):
+                return
+
+    def _outwait(self, earlier: Lease) -> bool:
+        """True if this lease is dead, False if it was given back meanwhile. Raises if the folder is in use."""
         alive = earlier.is_alive()
-        if alive:
+        if alive and earlier.age_s < EXPIRES_AFTER_S:
             raise self._in_use(earlier)
-        if alive is False or time.time() - earlier.renewed > EXPIRES_AFTER_S + CLOCK_SKEW_S:
-            return
-        self._say(f"Waiting up to {EXPIRES_AFTER_S:g} s to see whether {earlier} still uses the folder.")
+        if alive is False or (not alive and earlier.age_s > EXPIRES_AFTER_S + CLOCK_SKEW_S):
+            return True
+        self._inform(f"Waiting up to {EXPIRES_AFTER_S:g} s to see whether {earlier} still uses the folder.")
         end = time.monotonic() + EXPIRES_AFTER_S
         while time.monotonic() < end:
             time.sleep(RENEW_EVERY_S / 6)
-            if (lease := read_lease(self._folder)) is None:
-                return
+            lease, _ = read_lease(self._folder)
+            if lease is None or lease.ended:
+                return False
             if lease != earlier:
                 raise self._in_use(lease)
+        return True
 
-    def _renew(self) -> None:
+    def _write_lease(self, version: str | None) -> bool:
         lease = replace(self._lease, renewed=time.time())
-        self._folder.files.write(LEASE_FILE, json.dumps(asdict(lease)).encode())
+        if written := self._folder.files.swap(LEASE_FILE, lease.encode(), version):
+            self._version = written
+        return bool(written)
 
     def _keep_renewing(self) -> None:
-        while not self._released.wait(RENEW_EVERY_S):
-            # The writer reports a failing store; a missed renewal is not worth ending the run for.
+        with suppress(TakenOverError):
+            while not self._released.wait(RENEW_EVERY_S):
+                # The writer reports a failing store; a missed renewal is not worth ending the run for.
+                with suppress(StoreError):
+                    self.renew()
             with suppress(StoreError):
-                if not self._is_ours():
-                    return
-                self._renew()
+                self._release()
+
+    def _release(self) -> None:
+        if not self._folder.files.local_path:
+            # Deleting has no condition, so a late request could remove a successor's lease.
+            with self._renewing:
+                self._lease = replace(self._lease, ended=True)
+            self.renew()
+        elif (found := read_lease(self._folder)[0]) and found.token == self._lease.token:
+            self._folder.files.delete(LEASE_FILE)
 
     def _lock_on_disk(self) -> bool:
         path = self._folder.files.local_path
@@ -164,7 +179,7 @@ class FolderLock:
 
             fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise self._in_use(read_lease(self._folder)) from None
+            raise self._in_use(read_lease(self._folder)[0]) from None
         except (ImportError, OSError):  # Windows, or a network disk without locks
             return False
         return True
@@ -179,11 +194,3 @@ class FolderLock:
             f"{self._folder.location} is in use by another run{f' ({lease})' if lease else ''}. "
             "Wait for it, stop it, or give --out another folder."
         )
-
-
-def _process_space() -> str:
-    try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
-    except OSError:
-        return socket.gethostname()

@@ -4,11 +4,10 @@ import shlex
 from itertools import product
 
 from analysis.store import ResultFolder
-from ray_sim.folder.ledger import Ledger, StudyCells
-from ray_sim.folder.lock import current_holder
+from analysis.store.folder import STUDY_FILE
+from ray_sim.folder.lease import current_holder
+from ray_sim.folder.ledger import Ledger
 from ray_sim.messages import bullets, columns, counted
-from ray_sim.scheduling.backlog import Backlog
-from ray_sim.scheduling.precision import Precision
 
 
 class FolderStatus:
@@ -16,23 +15,12 @@ class FolderStatus:
         self._folder, self._study = folder, folder.manifest.study
         # Before the rows: a run that ends in between must not pass for an interrupted one.
         self._holder = current_holder(folder)
-        sweep, cap = folder.manifest.sweep_values, self._study["realizations"]
+        sweep = folder.manifest.sweep_values
         points = [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
-        names = [scheme["name"] for scheme in self._study["schemes"]]
-        precision = None
-        if stop := self._study.get("stop"):
-            precision = Precision(
-                names, cap=cap, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")
-            )
-        self._ledger = Ledger(StudyCells(points, names, cap), precision)
+        self._ledger = Ledger(self._study, points)
         self._ledger.read(folder)
-        self._open = Backlog(
-            points=len(points),
-            schemes=len(names),
-            realizations=cap,
-            stored=self._ledger.stored,
-            next_goal=precision.next_goal if precision else None,
-        ).unfinished_points()
+        self._backlog = self._ledger.backlog()
+        self._open = self._backlog.unfinished_points()
 
     def describe(self) -> str:
         ledger, grid = self._ledger, self._ledger.grid
@@ -42,7 +30,7 @@ class FolderStatus:
         table = [[name, *map("{:,}".format, row)] for name, row in zip(grid.schemes, counts, strict=True)]
         lines = [
             f"{self._folder.location}: study {self._study['name']}, {counted(len(grid.points), 'point')}, "
-            f"{counted(len(grid.schemes), 'scheme')}, {bound}{counted(grid.realizations, 'realization')}",
+            f"{counted(len(grid.schemes), 'scheme')}, {bound}{counted(max(grid.realizations), 'realization')}",
             "",
             *columns([["scheme", "done", "failed", "missing"], *table]),
             "",
@@ -64,29 +52,54 @@ class FolderStatus:
         ledger, points = self._ledger, range(len(self._ledger.grid.points))
         failed = sum(ledger.failed[point, scheme] for point in points)
         stored = sum(len(ledger.stored(point, scheme)) for point in points)
-        missing = sum(ledger.grid.realizations - len(ledger.stored(point, scheme)) for point in self._open)
+        missing = sum(self._missing(point, scheme) for point in self._open)
         return stored - failed, failed, missing
+
+    def _missing(self, point: int, scheme: int) -> int:
+        return self._ledger.grid.realizations[scheme] - len(self._ledger.stored(point, scheme))
 
     def _describe_points(self) -> str:
         grid, lines = self._ledger.grid, []
         for point in self._open:
             place = ", ".join(f"{key} = {value}" for key, value in grid.points[point].items())
-            least = min(len(self._ledger.stored(point, scheme)) for scheme in range(len(grid.schemes)))
-            lines.append(f"{place or 'the only point'}: {least:,} of {grid.realizations:,}")
+            least, cap = min(
+                (len(self._ledger.stored(point, scheme)), cap)
+                for scheme, cap in enumerate(grid.realizations)
+                if self._missing(point, scheme)
+            )
+            lines.append(f"{place or 'the only point'}: {least:,} of {cap:,}")
         return f"Unfinished points, with the realizations of their least advanced scheme:\n{bullets(lines)}"
 
     def _advise(self, *, unfinished: bool, failed: bool) -> str:
         if self._holder:
             return f"A run is writing ({self._holder}). Its newest rows appear within seconds."
-        command = [
-            "wpcn-sim",
-            "run",
-            self._folder.files.describe("study.toml"),
-            "--out",
-            self._folder.location,
-        ]
+        if not (unfinished or failed):
+            return "The study is complete."
+        aim = "No run is writing. To finish" if unfinished else "To solve the failed rows again"
+        if "<notebook " in str(self._study):
+            return f"{aim}, call `run_study` in the notebook that defines the study's plug-ins."
+        command = ["wpcn-sim", "run", self._folder.files.describe(STUDY_FILE), "--out", self._folder.location]
         if unfinished:
-            return f"No run is writing. To finish:\n  {shlex.join(command)}"
-        if failed:
-            return f"To solve the failed rows again:\n  {shlex.join(command)} --retry-failed"
-        return "The study is complete."
+            schemes = self._backlog.unfinished_schemes()
+        else:
+            schemes = set(self._ledger.first_failures)
+            command.append("--retry-failed")
+        if outdated := self._outdated(schemes):
+            aim += f", with new rows for {', '.join(outdated)} too, whose solver has changed"
+            command += [word for name in outdated for word in ("--redo", name)]
+        return f"{aim}:\n  {shlex.join(command)}"
+
+    def _outdated(self, schemes: set[int]) -> list[str]:
+        """Those that a run would refuse to add to, as their rows are of an earlier revision of the solver."""
+        from solvers.catalogue import BUILT_IN
+
+        stored = self._ledger.extent.revisions
+        return [
+            scheme["name"]
+            for index, scheme in enumerate(self._study["schemes"])
+            if index in schemes
+            and scheme["name"] in stored
+            and (solver := BUILT_IN.get(scheme.get("algorithm")))
+            and not scheme.get("model")
+            and str(solver.revision) not in stored[scheme["name"]]
+        ]

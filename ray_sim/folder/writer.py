@@ -1,9 +1,13 @@
 """The one writer: gathers rows into parts, on a thread of its own so that a slow store idles no worker."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
 
 import pyarrow as pa
+
+from ray_sim import signals
 
 FLUSH_EVERY_S = 8.0
 """The most work that a killed driver loses, beside the shards in flight."""
@@ -12,7 +16,10 @@ _MERGE_EVERY = 256
 
 
 class Writer:
-    """A failure of `write_part` ends all writing, and is raised by the next call of any method."""
+    """A failure of `write_part` ends all writing, and is raised by the next call of any method.
+
+    From an interruption on, all methods together wait at most `grace_s` for the store.
+    """
 
     def __init__(
         self,
@@ -20,7 +27,9 @@ class Writer:
         *,
         flush_every_s: float = FLUSH_EVERY_S,
         part_bytes: int = PART_BYTES,
+        grace_s: float = math.inf,
     ) -> None:
+        self._grace_s, self._deadline = grace_s, math.inf
         self._write_part, self._flush_every_s, self._part_bytes = write_part, flush_every_s, part_bytes
         self._changed = threading.Condition()
         self._batches: list[pa.RecordBatch] = []
@@ -42,27 +51,36 @@ class Writer:
             if self._bytes >= self._part_bytes:
                 self._hurry = True
                 self._changed.notify_all()
-                self._changed.wait_for(lambda: self._error or not self._batches)
+                self._wait(lambda: not self._batches)
         self.check()
 
-    def flush(self) -> None:
-        """Returns once every row added so far is stored."""
+    def flush(self) -> bool:
+        """Whether every row added so far is stored, which it waits for."""
         with self._changed:
             self._hurry = True
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._error or not (self._batches or self._writing))
+            stored = self._wait(lambda: not (self._batches or self._writing))
         self.check()
+        return stored
 
-    def close(self) -> None:
+    def close(self) -> bool:
         with self._changed:
             self._closed = True
-            self._changed.notify_all()
-        self._thread.join()
-        self.check()
+        return self.flush()
+
+    def note_interruption(self) -> None:
+        self._deadline = min(self._deadline, time.monotonic() + self._grace_s)
 
     def check(self) -> None:
         if self._error:
             raise self._error
+
+    def _wait(self, is_done: Callable[[], bool]) -> bool:
+        while not (self._error or is_done()) and time.monotonic() < self._deadline:
+            self._changed.wait(0.1)
+            if signals.received():  # It may be held back.
+                self.note_interruption()
+        return is_done()
 
     def _serve(self) -> None:
         last = False

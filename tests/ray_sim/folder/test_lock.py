@@ -1,13 +1,12 @@
-import json
 import time
-from dataclasses import asdict
 
 import pytest
 
 from analysis.store import ResultFolder
 from ray_sim import InputError, RunError
 from ray_sim.folder import lock
-from ray_sim.folder.lock import FolderLock, Lease, current_holder
+from ray_sim.folder.lease import Lease, current_holder
+from ray_sim.folder.lock import FolderLock
 
 
 @pytest.fixture
@@ -18,7 +17,7 @@ def folder(tmp_path):
 def leave_lease(folder, age_s):
     """As a run on another machine does, whose lock does not reach this one."""
     lease = Lease("theirs", "elsewhere", 7, "another boot", 0.0, renewed=time.time() - age_s)
-    folder.files.write(lock.LEASE_FILE, json.dumps(asdict(lease)).encode())
+    folder.files.write(lock.LEASE_FILE, lease.encode())
 
 
 def test_a_folder_has_one_holder_at_a_time(folder):
@@ -29,7 +28,7 @@ def test_a_folder_has_one_holder_at_a_time(folder):
         assert current_holder(folder)
     assert current_holder(folder) is None
     with FolderLock(folder, print) as second:
-        second.verify()
+        second.renew()
 
 
 def test_a_lease_that_is_renewed_from_elsewhere_refuses(folder):
@@ -45,7 +44,7 @@ def test_a_lease_that_is_not_renewed_is_taken_over(folder, monkeypatch, age_s, w
     leave_lease(folder, age_s)
     said = []
     with FolderLock(folder, said.append) as held:
-        held.verify()
+        held.renew()
     assert len(said) == waits
 
 
@@ -54,5 +53,5 @@ def test_a_run_that_was_succeeded_writes_no_more_and_leaves_the_new_lease(folder
     with FolderLock(folder, print) as held:
         leave_lease(folder, age_s=0)
         with pytest.raises(RunError, match="taken over"):
-            held.verify()
+            held.renew()
     assert current_holder(folder).token == "theirs"
