@@ -22,7 +22,9 @@ class Options:
     quiet: bool = False
 
     def __post_init__(self) -> None:
-        names = self.redo if isinstance(self.redo, Iterable) and not isinstance(self.redo, str) else [self.redo]
+        names = (
+            self.redo if isinstance(self.redo, Iterable) and not isinstance(self.redo, str) else [self.redo]
+        )
         object.__setattr__(self, "redo", tuple(map(str, names)))
         if self.workers is not None and self.workers not in range(MOST_WORKERS + 1):
             raise InputError(

@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import Any, BinaryIO, cast
 
 import boto3
-import botocore
+import botocore.loaders
+import botocore.session
 from botocore import exceptions
 from botocore.config import Config
 
@@ -23,6 +24,8 @@ LONGEST_PAUSE_S = 10.0
 SILENCE_S = 15.0
 _FIRST_BYTES = 2**20
 _PROBE_FILE = ".probe"
+# Each folder reads the credentials afresh, but parsing the description of S3 once is enough.
+_LOADER = botocore.loaders.create_loader()
 
 _RENEW = "Renew them, as with `aws sso login`"
 _CHECK_KEYS = "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
@@ -51,7 +54,9 @@ class S3Files(Files):
         self._bucket, self._prefix = pieces[0], "".join(f"{piece}/" for piece in pieces[1:])
         self._answered = False
         try:
-            session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
+            settings = botocore.session.get_session()
+            settings.register_component("data_loader", _LOADER)
+            session = boto3.Session(botocore_session=settings, region_name=os.environ.get("AWS_REGION") or None)
             # A public bucket can be read without any.
             self._anonymous = session.get_credentials() is None
             config = Config(

@@ -96,7 +96,8 @@ def run(
     finally:
         if summary.failed:
             say(current.ledger.describe_failures())
-            say(f"--retry-failed solves them again. To see why one fails:\n  {current.ledger.replay_command(location)}")
+            replay = current.ledger.replay_command(location)
+            say(f"--retry-failed solves them again. To see why one fails:\n  {replay}")
     if summary.failed:
         raise typer.Exit(1)
 

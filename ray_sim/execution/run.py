@@ -68,7 +68,9 @@ class Run:
         revisions = {scheme.name: scheme.revision for scheme in study.schemes}
         for name in options.redo:
             if name not in revisions:
-                raise InputError(f"--redo {shorten(name)}: the study has no such scheme. {suggest(name, revisions)}")
+                raise InputError(
+                    f"--redo {shorten(name)}: the study has no such scheme. {suggest(name, revisions)}"
+                )
         self._asked = extension.manifest_of(study, [describe_run(command, solver_revisions=revisions)])
         self._outage = OutageWatch(self.folder)
         self._manifest_to_extend()
@@ -113,7 +115,9 @@ class Run:
         # Without rows there is nothing to alter, so a first attempt that came to nothing binds no one.
         if old is None or not self.folder.holds_rows():
             return None
-        kept = {name: keys for name, keys in old.identity["schemes"].items() if name not in self._options.redo}
+        kept = {
+            name: keys for name, keys in old.identity["schemes"].items() if name not in self._options.redo
+        }
         old = replace(old, identity=old.identity | {"schemes": kept})
         extension.check_extends(self.folder.location, old, self._asked)
         return old
@@ -184,7 +188,9 @@ class Run:
             if not all_stored:
                 raise KeyboardInterrupt
 
-    def _schedule(self, backlog: Backlog, pool: Pool, writer: Writer, progress: Progress, lock: FolderLock) -> None:
+    def _schedule(
+        self, backlog: Backlog, pool: Pool, writer: Writer, progress: Progress, lock: FolderLock
+    ) -> None:
         def accept(solved: Solved) -> None:
             progress.solved = self.solved = self.solved + solved.rows.num_rows
             writer.add(solved.rows)

@@ -124,7 +124,7 @@ class FolderLock:
                 return
 
     def _outwait(self, earlier: Lease) -> bool:
-        """True if this lease is dead, False if it was given back meanwhile. Raises if the folder is in use."""
+        """True if this lease is dead, False if it was given back meanwhile. Raises if it is in use."""
         alive = earlier.is_alive()
         if alive and earlier.age_s < EXPIRES_AFTER_S:
             raise self._in_use(earlier)

@@ -24,13 +24,13 @@ class FolderStatus:
 
     def describe(self) -> str:
         ledger, grid = self._ledger, self._ledger.grid
-        bound = "at most " if ledger.precision else ""
+        bound, most = "at most " if ledger.precision else "", max(grid.realizations)
         counts = [self._count(scheme) for scheme in range(len(grid.schemes))]
         done, failed, missing = map(sum, zip(*counts, strict=True))
         table = [[name, *map("{:,}".format, row)] for name, row in zip(grid.schemes, counts, strict=True)]
         lines = [
             f"{self._folder.location}: study {self._study['name']}, {counted(len(grid.points), 'point')}, "
-            f"{counted(len(grid.schemes), 'scheme')}, {bound}{counted(max(grid.realizations), 'realization')}",
+            f"{counted(len(grid.schemes), 'scheme')}, {bound}{counted(most, 'realization')}",
             "",
             *columns([["scheme", "done", "failed", "missing"], *table]),
             "",

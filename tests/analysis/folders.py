@@ -11,7 +11,18 @@ from analysis.store import Manifest, ResultFolder, describe_run
 AWKWARD_NAMES = ['<b>50% $x_1$ & "more"</b>', "_hidden", "=1+1"]
 
 
-def create(path, *, schemes=("a", "b"), sweep=None, realizations=20, seed=1, settings=None, axis_labels=None, warnings=(), **options):
+def create(
+    path,
+    *,
+    schemes=("a", "b"),
+    sweep=None,
+    realizations=20,
+    seed=1,
+    settings=None,
+    axis_labels=None,
+    warnings=(),
+    **options,
+):
     """An empty folder. `schemes` is names, or each name's keys; `options` are further study keys."""
     sweep = sweep or {}
     schemes = schemes if isinstance(schemes, dict) else {name: {} for name in schemes}

@@ -110,9 +110,7 @@ def test_damaged_and_foreign_parts_are_named_and_can_be_set_aside(tmp_path):
     os.truncate(tmp_path / "run" / cut, 500)
     pq.write_table(folder.read_part(sound), tmp_path / "run/results/rewritten.parquet")
     other = create(tmp_path / "other", seed=2)
-    shutil.copy(
-        tmp_path / "other" / write(other, series("a", [1.0])), tmp_path / "run/results/x.parquet"
-    )
+    shutil.copy(tmp_path / "other" / write(other, series("a", [1.0])), tmp_path / "run/results/x.parquet")
 
     damaged = []
     assert [table["scheme"].to_pylist() for table in folder.scan(["scheme"], damaged=damaged)] == [["a"]]

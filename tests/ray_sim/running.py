@@ -182,5 +182,9 @@ def rows(out, **options):
     return sorted(table.drop_columns("solve_seconds").to_pylist(), key=lambda row: [row[k] for k in identity])
 
 
+def rows_on(store, out=None):
+    return rows((out or store.out).removeprefix("s3://"), filesystem=store.filesystem())
+
+
 def snapshot(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

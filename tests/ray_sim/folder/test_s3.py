@@ -1,69 +1,166 @@
-"""Every command on an s3:// folder, against a moto server on loopback."""
+"""A run on an S3 that is slow, down or silent. Runs that meet each other are in test_races.py."""
 
-import socket
-import sys
+import itertools
+import shlex
+import signal
+import threading
+import time
 
-import boto3
 import pytest
-from pyarrow import fs
 
 from analysis.store import ResultFolder
-from ray_sim import InputError
-from tests.ray_sim.running import Bench, background, rows, wait_until
-
-OUT = "s3://bucket/a run"
+from ray_sim import InputError, RunError
+from ray_sim.folder.status import FolderStatus
+from tests.ray_sim.folder.contender import Contender
+from tests.ray_sim.running import Bench, rows_on, wait_until
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN", "AWS_ENDPOINT_URL_S3", "AWS_REGION"):
-        monkeypatch.delenv(name, raising=False)
-    endpoint = f"http://127.0.0.1:{port}"
-    for name, value in {
-        "AWS_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "test",
-        "AWS_SECRET_ACCESS_KEY": "test",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-    }.items():
-        monkeypatch.setenv(name, value)
-    with background(
-        [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)], tmp_path
-    ) as moto:
-        wait_until(lambda: "Running on" in moto.messages(), moto)
-        boto3.client("s3", endpoint_url=endpoint).create_bucket(Bucket="bucket")
-        moto.filesystem = fs.S3FileSystem(endpoint_override=endpoint, region="us-east-1")
-        yield moto
+def bench(tmp_path):
+    return Bench(tmp_path / "bench")
 
 
-def test_a_killed_run_is_resumed_reported_and_locked_as_on_a_disk(server, tmp_path):
-    bench = Bench(tmp_path / "bench")
-    bench.run_here(OUT, realizations=5)
+def test_a_killed_run_is_finished_by_the_command_that_status_prints(store, bench):
+    bench.run_here(store.out, realizations=5)
     bench.ask("wait-8")
-    with bench.started("--workers", "0", out=OUT) as run:
+    with Contender(bench, store.out, quick=False, elsewhere=False) as run:
         wait_until(bench.waiting, run)
-        with pytest.raises(InputError, match=f"in use by another run .process {run.pid}"):
-            bench.run_here(OUT)
-        assert "A run is writing" in bench.command("status", OUT).stdout
+        with pytest.raises(InputError, match="in use by another run"):
+            bench.run_here(store.out)
+        assert "A run is writing" in FolderStatus(ResultFolder(store.out)).describe()
     bench.withdraw("wait-8")
-    done = bench.command("run", "study.toml", "--out", OUT, "--workers", "0")
+    advice = FolderStatus(ResultFolder(store.out)).describe().splitlines()[-1]
+    done = bench.command(*shlex.split(advice)[1:], "--workers", "0")
     assert done.returncode == 0, done.stderr
-    assert rows(OUT.removeprefix("s3://"), filesystem=server.filesystem) == bench.undisturbed_rows()
-    assert b"probe,12,0," in ResultFolder(OUT).files.read("curves.csv")
+    assert rows_on(store) == bench.undisturbed_rows()
+    assert b"probe,12,0," in ResultFolder(store.out).files.read("curves.csv")
 
 
-def test_a_store_that_goes_away_ends_the_run_with_a_message(server, tmp_path):
-    bench = Bench(tmp_path / "bench")
+def test_a_lone_run_keeps_its_folder_though_the_store_is_slow_and_loses_replies(store, bench):
+    answered = set()
+
+    def rule(request):
+        time.sleep(0.05)
+        request.lose_reply = request.method == "PUT" and (
+            request.path not in answered or (request.writes(".lease") and len(store.requests) % 4 == 0)
+        )
+        answered.add(request.method == "PUT" and request.path)
+
+    store.rule = rule
+    bench.edit(realizations=40)
+    bench.ask("slow")
+    with Contender(bench, store.out) as run:
+        assert run.wait() == 0, run.messages()
+    bench.withdraw("slow")
+    assert rows_on(store) == bench.undisturbed_rows()
+
+
+def test_a_run_waits_out_a_store_that_refuses_and_loses_nothing(store, bench):
     bench.ask("wait-8")
-    with bench.started("--workers", "0", out=OUT) as run:
+    with Contender(bench, store.out, "--quiet") as run:
         wait_until(bench.waiting, run)
-        server.kill()
-        server.wait()
+        back = time.monotonic() + 5
+        store.rule = lambda request: (503, "SlowDown") if time.monotonic() < back else None
+        bench.withdraw("wait-8")
+        assert run.wait() == 0, run.messages()
+    assert "503 SlowDown" in run.messages()
+    assert run.messages().count("Waiting for the store") == 1
+    assert len(bench.solved()) == 12
+    assert rows_on(store) == bench.undisturbed_rows()
+
+
+@pytest.mark.parametrize(("outage_s", "survives"), [(600, True), (1000, False)])
+def test_ten_minutes_are_ridden_out_with_few_requests(store, bench, monkeypatch, outage_s, survives):
+    from analysis.store import files, s3
+    from ray_sim.folder import lock
+
+    class Clock:
+        now = 0.0
+
+        def monotonic(self):
+            return self.now
+
+        def sleep(self, seconds):
+            self.now += seconds
+
+    clock = Clock()
+    monkeypatch.setattr(files, "time", clock)
+    monkeypatch.setattr(s3, "time", clock)
+    monkeypatch.setattr(lock, "RENEW_EVERY_S", 3600)
+    store.rule = lambda request: (
+        (503, "SlowDown") if request.writes("part-") and clock.now < outage_s else None
+    )
+    if survives:
+        assert bench.run_here(store.out).solved == 12
+        assert rows_on(store) == bench.undisturbed_rows()
+    else:
+        with pytest.raises(RunError, match="503 SlowDown"):
+            bench.run_here(store.out)
+    assert 50 < sum(request.writes("part-") for request in store.requests) < 120
+
+
+@pytest.mark.parametrize(
+    ("number", "all_solved"), [(signal.SIGINT, False), (signal.SIGTERM, True)], ids=["solving", "closing"]
+)
+def test_a_signal_ends_a_run_whose_store_is_silent(store, bench, number, all_solved):
+    from analysis.store.s3 import SILENCE_S
+
+    bench.ask("wait-8")
+    with Contender(bench, store.out, quick=False) as run:
+        wait_until(bench.waiting, run)
+        store.rule = lambda request: store.closing.wait() and (503, "SlowDown")
+        if all_solved:
+            asked = len(store.requests)
+            bench.withdraw("wait-8")
+            wait_until(lambda: len(bench.solved()) == 12 and len(store.requests) > asked, run)
+        run.send_signal(number)
+        assert run.wait(SILENCE_S - 5) == 130
+    assert "This run stored 0 rows" in run.messages()
+    assert "It could not store " in run.messages()
+    assert run.messages().endswith(f"wpcn-sim run study.toml --out '{store.out}' --workers 0\n")
+
+
+def test_a_signal_ends_a_run_that_is_reading_a_silent_store(store, bench):
+    bench.run_here(store.out, realizations=5)
+    reading, reads = threading.Event(), itertools.count(1)
+
+    def rule(request):
+        # The part is read twice to see that there are rows, and then on a thread.
+        if "part-" in request.path and next(reads) == 3:
+            reading.set()
+            store.closing.wait()
+
+    store.rule = rule
+    with Contender(bench, store.out) as run:
+        wait_until(reading.is_set, run)
+        run.send_signal(signal.SIGTERM)
+        assert run.wait(10) == 130
+
+
+def test_credentials_that_expire_are_named_with_what_was_stored(store, bench):
+    bench.ask("wait-8")
+    with Contender(bench, store.out, quick=False) as run:
+        wait_until(bench.waiting, run)
+        store.rule = lambda request: (400, "ExpiredToken")
         bench.withdraw("wait-8")
         assert run.wait() == 1
-    assert f"{OUT}/" in run.messages()
-    assert "To resume" in run.messages()
-    assert "Traceback" not in run.messages()
+    assert "credentials have expired" in run.messages()
+    assert "stored 0 rows" in run.messages()
+    assert "could not store 12 more finished rows. To resume" in run.messages()
+
+
+@pytest.mark.parametrize("refuses", [False, True], ids=["ignored", "refused"])
+def test_a_store_without_conditional_writes_works_and_is_warned_of(store, bench, capsys, refuses):
+    def rule(request):
+        for header in ("If-Match", "If-None-Match"):
+            if request.method == "PUT" and header in request.headers:
+                if refuses:
+                    return 501, "NotImplemented"
+                del request.headers[header]
+
+    bench.run_here(store.out, realizations=3)
+    assert "conditional" not in capsys.readouterr().err
+    store.rule = rule
+    assert bench.run_here(store.out).solved == 9
+    assert "has no conditional writes" in capsys.readouterr().err
+    assert rows_on(store) == bench.undisturbed_rows()

@@ -49,3 +49,16 @@ def test_a_failure_reaches_the_driver_and_ends_the_writing():
         with pytest.raises(OSError, match="full"):
             call()
     assert attempts == [1]
+
+
+def test_a_store_that_hangs_holds_up_the_driver_so_that_memory_is_bounded():
+    back, parts, added = threading.Event(), [], []
+    writer = Writer(lambda part: back.wait() and parts.append(part), flush_every_s=3600, part_bytes=800)
+    driver = threading.Thread(target=lambda: [added.append(writer.add(rows(0, 100))) for _ in range(50)])
+    driver.start()
+    driver.join(0.5)
+    assert len(added) <= 1
+    back.set()
+    driver.join()
+    assert writer.close()
+    assert sum(part.num_rows for part in parts) == 5000
