@@ -19,7 +19,7 @@ FORMAT_VERSION = 2
 
 _TYPES = {"int": int, "float": float, "str": str}
 _PACKAGES = ("wpcn-sim", "numpy", "scipy", "numba", "cvxpy", "ecos", "clarabel", "pyarrow", "ray", "jax")
-_SINCE_VERSION_2 = ("axis_labels", "warnings", "columns", "metrics", "stamps", "redone")
+_SINCE_VERSION_2 = ("defaults", "axis_labels", "warnings", "columns", "metrics", "stamps", "redone")
 # JSON has no -inf, and `si_db = -inf` is an everyday value.
 _NON_FINITE = "$float"
 
@@ -41,6 +41,8 @@ class Manifest:
     input_hashes: dict[str, str] = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
     """One record from `describe_run` per run, oldest first."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """The value of each key that `identity` leaves out. Version 1 leaves none out."""
     axis_labels: dict[str, str] = field(default_factory=dict)
     """For swept keys. Empty in a folder of version 1."""
     warnings: list[str] = field(default_factory=list)

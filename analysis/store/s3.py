@@ -56,7 +56,9 @@ class S3Files(Files):
         try:
             settings = botocore.session.get_session()
             settings.register_component("data_loader", _LOADER)
-            session = boto3.Session(botocore_session=settings, region_name=os.environ.get("AWS_REGION") or None)
+            session = boto3.Session(
+                botocore_session=settings, region_name=os.environ.get("AWS_REGION") or None
+            )
             # A public bucket can be read without any.
             self._anonymous = session.get_credentials() is None
             config = Config(

@@ -11,7 +11,14 @@ from tests.ray_sim.running import PATIENCE_S
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
-    ["analysis.store.s3", "pyarrow.compute", "ray_sim.cli", "ray_sim.execution.run", "solvers.pipeline", __name__]
+    [
+        "analysis.store.s3",
+        "pyarrow.compute",
+        "ray_sim.cli",
+        "ray_sim.execution.run",
+        "solvers.pipeline",
+        __name__,
+    ]
 )
 _NUMBERS = itertools.count()
 
