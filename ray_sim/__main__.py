@@ -4,12 +4,12 @@ import os
 import sys
 
 from ray_sim.packages import claim_names
-from ray_sim.pools.threads import ONE_THREAD
+from ray_sim.pools.threads import claim_environment
 
 
 def main() -> None:
     claim_names([os.curdir])
-    os.environ.update(ONE_THREAD)
+    claim_environment()
 
     from ray_sim import signals
     from ray_sim.cli import execute

@@ -12,13 +12,17 @@ class InProcessPool:
     def __init__(self, worker: Worker, read_channels: Callable[[Shard], ChannelSlice]) -> None:
         self._worker, self._read_channels = worker, read_channels
         self._waiting: tuple[Shard, float] | None = None
-        self.idle = 1
+        self.busy = False
+
+    @property
+    def has_room(self) -> bool:
+        return not self.busy
 
     def resize(self, rows_left: int, seconds_left: float) -> None:
         """There is always the one worker."""
 
     def submit(self, shard: Shard, budget_s: float) -> None:
-        self._waiting, self.idle = (shard, budget_s), 0
+        self._waiting, self.busy = (shard, budget_s), True
 
     def collect(self, timeout_s: float) -> list[Solved | Lost]:
         waiting, self._waiting = self._waiting, None
@@ -28,5 +32,5 @@ class InProcessPool:
             solved = self._worker.solve(shard, self._read_channels(shard), budget_s)
         else:  # The last call was interrupted.
             solved = self._worker.salvage()
-        self.idle = 1
+        self.busy = False
         return [solved] if solved else []

@@ -2,39 +2,21 @@
 
 import logging
 import os
-import shutil
+import secrets
 import socket
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-import psutil
-
 from ray_sim import signals
 from ray_sim.errors import InputError, RunError
+from ray_sim.pools import lean_ray, machine
 from ray_sim.pools.threads import ONE_THREAD
 
 CONNECT_TIMEOUT_S = 10.0
-_LONGEST_TEMP_ROOT = 28  # Socket paths go under it, and they may have only 107 bytes.
-_ANY_SESSION = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "disabled://",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-}
-
-
-def usable_cores() -> int:
-    """The cores of this process's affinity mask, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, -(-quota // period))
-    return cores
 
 
 def callers_session() -> bool:
@@ -63,7 +45,8 @@ def joined(address: str) -> Iterator[None]:
             raise RunError(f"Cannot reach a Ray cluster at {address}: {error.strerror or error}.") from error
     try:
         try:
-            _init({}, address=address)
+            with lean_ray.untouched_process({}):
+                _init(address=address)
         except Exception as error:
             raise RunError(f"Cannot join the Ray cluster at {address}: {error}") from error
         yield
@@ -73,50 +56,60 @@ def joined(address: str) -> Iterator[None]:
 
 
 @contextmanager
-def embedded(cores: int) -> Iterator[None]:
-    """A Ray that listens on loopback only, contacts no one, and leaves no process or file behind."""
-    from ray._private import node, ray_constants
+def embedded(cores: int) -> Iterator[Callable[[], None]]:
+    """A Ray that listens on loopback only, contacts no one, and leaves no process or file behind.
 
-    root = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
-    scratch = tempfile.mkdtemp(
-        prefix="wpcn-", dir=root if len(os.fsencode(root)) <= _LONGEST_TEMP_ROOT else "/tmp"
-    )
-    with ExitStack() as stack:
+    Gives a check that raises `RunError` once one of Ray's own processes has died.
+    """
+    from ray._private import ray_constants
+
+    defaults = {
+        # Ray would keep one in the home folder, which may be read-only.
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        # We watch the raylet ourselves, and one that is only slow must not be given up.
+        "RAY_health_check_failure_threshold": str(10**6),
+    }
+    environment = {**defaults, **os.environ, **ONE_THREAD, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    stack = ExitStack()
+    try:
         # Passing 127.0.0.1 is not enough: Ray would replace it with the address of a route to the internet.
         stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        # Even when switched off, the dashboard asks cloud metadata addresses which cloud it is on.
-        # The autoscaler and the log forwarder have nothing to do here, and each costs a second to start.
-        for starter in ("start_api_server", "start_monitor", "start_log_monitor"):
-            stack.enter_context(patch.object(node.Node, starter, lambda *_, **__: None))
-        stack.callback(_stop, scratch)
+        lean_ray.forget_token()
+        stack.callback(lean_ray.forget_token)
         try:
-            _init(
-                {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", **ONE_THREAD},
-                address="local",
-                num_cpus=cores,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=max(100, 16 * cores) * 2**20,
-                _temp_dir=scratch,
-            )
+            scratch = stack.enter_context(lean_ray.scratch_folder())
+            stack.callback(_stop, scratch)
+            with lean_ray.lean_start("127.0.0.1"), patch.dict(os.environ, environment):
+                _init(
+                    address="local",
+                    num_cpus=cores,
+                    num_gpus=0,
+                    object_store_memory=lean_ray.object_store_bytes(cores),
+                    # Ray's own estimate counts the page cache as used, and may refuse to start.
+                    _memory=machine.usable_bytes(),
+                    _temp_dir=scratch,
+                    include_dashboard=False,
+                )
         except Exception as error:
-            raise RunError(f"Ray could not start: {error}\n`--workers 0` solves without it.") from error
-        yield
+            cause = str(error).rstrip(".")
+            raise RunError(f"Ray could not start: {cause}.\n`--workers 0` solves without it.") from error
+        node = lean_ray.current_node()
+
+        def check() -> None:
+            if dead := lean_ray.dead_process(node):
+                raise RunError(f"{dead}. It was killed from outside, or the machine ran out of memory.")
+
+        yield check
+    finally:
+        with signals.held():
+            stack.close()
 
 
-def _init(environment: dict[str, str], **options: Any) -> None:
-    """Ray's processes inherit the environment; ours, and our signal handlers, end up as they were."""
+def _init(**options: Any) -> None:
     import ray
-    from ray._private import ray_constants, utils
 
-    with (
-        patch.dict(os.environ, {**_ANY_SESSION, **environment}),
-        patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
-        # Ray has two handlers for SIGTERM, and either would end the driver before its rows are written.
-        patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
-        patch.object(utils, "set_sigterm_handler", lambda handler: None),
-    ):
-        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+    # What workers print comes back with their rows.
+    ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
 
 
 def _disconnect() -> None:
@@ -128,18 +121,9 @@ def _disconnect() -> None:
 
 
 def _stop(scratch: str) -> None:
-    with signals.held():
-        # Found by their folder, since an interrupted start leaves processes that Ray has no record of.
-        ours = []
-        for child in psutil.Process().children():
-            with suppress(psutil.Error):
-                if any(scratch in argument for argument in child.cmdline()):
-                    ours += [child, *child.children(recursive=True)]
-        _disconnect()
-        for process in ours:
-            with suppress(psutil.Error):
-                process.kill()
-        shutil.rmtree(scratch, ignore_errors=True)
+    ours = lean_ray.processes_on(scratch)  # Workers are found only while their raylet lives.
+    _disconnect()
+    lean_ray.end(ours)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -1,5 +1,6 @@
 """Every solve uses one thread: workers then share cores fairly, and sums keep their order."""
 
+import os
 from contextlib import AbstractContextManager
 
 ONE_THREAD = dict.fromkeys(
@@ -14,6 +15,15 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 """The environment for libraries that are yet to load."""
+
+
+def claim_environment() -> None:
+    """For a process that is wholly ours."""
+    # A notebook hands down a backend of Matplotlib that works only in the notebook.
+    os.environ.update(ONE_THREAD, MPLBACKEND="agg")
+    # JAX would start a thread for each core, and take most of a GPU's memory in every worker.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 
 def pin_loaded_libraries() -> AbstractContextManager[object]:

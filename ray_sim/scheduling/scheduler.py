@@ -1,12 +1,14 @@
 """Keeps a pool busy with a backlog's shards, and narrows a lost shard down to the row that is to blame."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pyarrow as pa
 
+from ray_sim.errors import RunError
 from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.shards import Lost, Pool, Shard, Solved
 
@@ -18,7 +20,10 @@ SHARDS_PER_S = 250
 POLL_S = 0.1
 
 # A process can be killed from outside, or its machine can freeze, so one loss proves nothing about a row.
-_PROOF = {"crash": 4, "hang": 2}
+# Each loss costs a new process, though, so a scheme that has done the same before needs the second number.
+_PROOF = {"crash": (4, 1), "exit": (4, 2), "hang": (2, 1)}
+MOST_MACHINE_FAULTS = 4
+"""At the same rows. The run then ends, since another machine might solve them."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Scheduler:
         self._suspects: deque[_Suspect] = deque()
         self._losses: dict[Shard, int] = {}
         self._convicted: set[tuple[int, str]] = set()
+        self._machine_faults: Counter[tuple[int, int, int]] = Counter()
 
     def run(self, tick: Callable[[], None] = lambda: None) -> None:
         """Solve the whole backlog. `tick` is called several times a second, and may raise to end the run."""
@@ -58,14 +64,15 @@ class Scheduler:
     def drain(self, seconds: float) -> None:
         """After an interruption: keep what the workers finish within this time, and blame no row."""
         end = time.monotonic() + seconds
-        while self._pool.size > self._pool.idle and (left := end - time.monotonic()) > 0:
-            for outcome in self._pool.collect(min(left, POLL_S)):
-                if isinstance(outcome, Solved):
-                    self._accept(outcome)
+        with suppress(RunError):  # The signal may have ended Ray too.
+            while self._pool.busy and (left := end - time.monotonic()) > 0:
+                for outcome in self._pool.collect(min(left, POLL_S)):
+                    if isinstance(outcome, Solved):
+                        self._accept(outcome)
 
     def _dispatch(self) -> None:
         target_s = min(max(SHARD_S, self._pool.size / SHARDS_PER_S), LONGEST_SHARD_S)
-        while self._pool.idle:
+        while self._pool.has_room:
             if self._suspects:
                 suspect = self._suspects.popleft()
                 shard, self._losses[suspect.row] = suspect.row, suspect.losses
@@ -83,14 +90,26 @@ class Scheduler:
     def _investigate(self, lost: Lost) -> None:
         shard = lost.shard
         losses = self._losses.pop(shard, 0) + 1
-        if lost.cause == "node":
+        if lost.cause not in _PROOF:
             self._backlog.give_back(shard)
-        elif shard.rows == 1 and self._is_proven(lost, losses):
+            if lost.cause == "machine":
+                self._note_machine_fault(lost)
+        elif (
+            shard.rows == 1
+            and losses >= _PROOF[lost.cause][(shard.schemes[0], lost.cause) in self._convicted]
+        ):
             self._convicted.add((shard.schemes[0], lost.cause))
-            self._settle(Solved(shard, self._failed_row(shard, lost.detail), seconds=[SHARD_S], failed=1))
+            row = self._failed_row(shard, f"WorkerLost: {lost.detail}")
+            self._settle(Solved(shard, row, seconds=[SHARD_S], failed=1))
         else:
             self._suspects.extend(_Suspect(row, losses) for row in shard.single_rows())
 
-    def _is_proven(self, lost: Lost, losses: int) -> bool:
-        # Each loss costs a new process, so a scheme that has done the same before gets no second chance.
-        return losses >= _PROOF[lost.cause] or (lost.shard.schemes[0], lost.cause) in self._convicted
+    def _note_machine_fault(self, lost: Lost) -> None:
+        place = lost.shard.point, lost.shard.schemes[0], lost.shard.start
+        self._machine_faults[place] += 1
+        if self._machine_faults[place] >= MOST_MACHINE_FAULTS:
+            raise RunError(
+                f"{MOST_MACHINE_FAULTS} workers were lost over the same rows, from realization "
+                f"{lost.shard.start}: {lost.detail}.\n"
+                "That is a fault of the machine, so no row counts as failed."
+            )

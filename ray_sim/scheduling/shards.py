@@ -46,30 +46,44 @@ class Solved:
     failed: int = 0
 
 
+Cause = Literal["crash", "exit", "hang", "machine", "bystander"]
+"""Why a shard has no answer.
+
+crash: a fatal signal or error from within. exit: the process is gone without a trace, which a plug-in can
+bring about, and so can anyone else. hang: the deadline passed. machine: its memory or its disk gave out.
+bystander: the shard had not been started, or its whole node was lost.
+"""
+
+
 @dataclass(frozen=True)
 class Lost:
     """A shard whose worker ended without an answer."""
 
     shard: Shard
-    cause: Literal["crash", "hang", "node"]
+    cause: Cause
     detail: str
 
 
 class Pool(Protocol):
-    """Workers that each hold at most one shard, which bounds the work in flight."""
+    """Workers that each hold a few shards at most, which bounds the work in flight."""
 
     @property
     def size(self) -> int:
         """The workers that are ready, busy or not."""
 
     @property
-    def idle(self) -> int: ...
+    def has_room(self) -> bool:
+        """Whether a worker can take a shard."""
+
+    @property
+    def busy(self) -> bool:
+        """Whether any shard is still to be collected."""
 
     def resize(self, rows_left: int, seconds_left: float) -> None:
         """Start the workers that this much work can use. The time is that of one worker."""
 
     def submit(self, shard: Shard, budget_s: float) -> None:
-        """Give the shard to an idle worker, which starts no further row after `budget_s`."""
+        """Give the shard to a worker with room, which starts no further row after `budget_s`."""
 
     def collect(self, timeout_s: float) -> list[Solved | Lost]:
         """What has become of submitted shards. Returns early once there is news."""

@@ -1,6 +1,7 @@
 """--address, against a head and a further node that the test starts on loopback."""
 
 import os
+import secrets
 import shutil
 import sys
 
@@ -25,13 +26,18 @@ NODE = """
 import sys, time
 from ray._private.node import Node
 from ray._private.parameter import RayParams
+from ray_sim.pools.lean_ray import lean_start
 
 ports = dict(node_manager_port=0, min_worker_port=0, max_worker_port=0, dashboard_agent_listen_port=None)
 sizes = dict(num_cpus=1, num_gpus=0, object_store_memory=10**8)
-node = Node(RayParams(gcs_address=sys.argv[1], include_log_monitor=False, **ports, **sizes), head=False)
+with lean_start("127.0.0.1"):
+    node = Node(RayParams(gcs_address=sys.argv[1], **ports, **sizes), head=False)
 time.sleep(3600)
 """
-LOOPBACK = {
+SETTINGS = {
+    "RAY_health_check_failure_threshold": "2",  # A dead node is noticed soon.
+    "RAY_health_check_period_ms": "500",
+    "RAY_health_check_initial_delay_ms": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "disabled://",
@@ -41,8 +47,8 @@ LOOPBACK = {
 def test_a_run_waits_for_nodes_uses_those_that_join_and_survives_one_dying(tmp_path):
     bench = Bench(tmp_path / "bench", realizations=60)
     bench.ask("wait-0")
-    environment = os.environ | LOOPBACK
-    with background([sys.executable, "-c", HEAD], tmp_path) as head:
+    environment = os.environ | SETTINGS | {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    with background([sys.executable, "-c", HEAD], tmp_path, env=environment) as head:
         wait_until(lambda: "address " in head.messages(), head)
         address = head.messages().split("address ")[1].split()[0]
         node = [sys.executable, "-c", NODE, address]

@@ -37,14 +37,14 @@ class SimulatedPool:
         self.shards, self.losses, self._running, self._order = [], 0, [], count()
 
     @property
-    def idle(self):
-        return self.size - len(self._running)
+    def has_room(self):
+        return len(self._running) < self.size
 
     def resize(self, rows_left, seconds_left):
         pass
 
     def submit(self, shard, budget_s):
-        assert self.idle
+        assert self.has_room
         self.shards.append(shard)
         keys, seconds, spent, outcome = [], [0.0] * len(shard.schemes), 0.0, None
         for row in shard.single_rows():

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis.stopping import checkpoints, is_precise
+from ray_sim.errors import RunError
 from ray_sim.scheduling.precision import Precision
 from tests.ray_sim.scheduling.simulation import SimulatedPool, simulate
 
@@ -31,28 +32,47 @@ def test_every_missing_row_is_solved_once_despite_gaps_and_lost_nodes(points, sc
     pool = SimulatedPool(
         workers,
         cost=lambda *key: 10 ** chance.uniform(-4, 0),
-        fault=lambda *key: "node" if chance.random() < 0.05 else None,
+        fault=lambda *key: "bystander" if chance.random() < 0.05 else None,
     )
     rows = simulate(pool, points=points, schemes=schemes, realizations=count, stored=stored)
     assert keys(rows) == sorted(set(grid) - stored)
     assert not failures(rows)
 
 
-@pytest.mark.parametrize(("cause", "losses"), [("crash", 4), ("hang", 2)])
+@pytest.mark.parametrize(("cause", "losses"), [("crash", 4), ("exit", 4), ("hang", 2)])
 def test_a_fatal_row_is_narrowed_down_and_its_neighbours_are_kept(cause, losses):
     pool = SimulatedPool(2, cost=lambda *key: 0.001, fault=lambda *key: cause if key == (1, 2, 137) else None)
     rows = simulate(pool, points=2, schemes=3, realizations=300)
     assert keys(rows) == list(product(range(2), range(3), range(300)))
-    assert failures(rows) == {(1, 2, 137): f"lost to a {cause}"}
+    assert failures(rows) == {(1, 2, 137): f"WorkerLost: lost to a {cause}"}
     assert pool.losses == losses
 
 
-@pytest.mark.parametrize(("cause", "times"), [("crash", 3), ("hang", 1), ("node", 20)])
+@pytest.mark.parametrize(
+    ("cause", "times"), [("crash", 3), ("exit", 3), ("hang", 1), ("machine", 3), ("bystander", 20)]
+)
 def test_bad_luck_does_not_fail_a_row(cause, times):
     luck = [cause] * times
     pool = SimulatedPool(1, cost=lambda *key: 5, fault=lambda *key: luck and key == (0, 0, 3) and luck.pop())
     rows = simulate(pool, points=1, schemes=1, realizations=6)
     assert (len(rows), failures(rows), luck) == (6, {}, [])
+
+
+def test_a_lasting_fault_of_the_machine_ends_the_run_and_fails_no_row():
+    pool = SimulatedPool(2, fault=lambda *key: "machine" if key == (0, 0, 40) else None)
+    with pytest.raises(RunError, match="lost to a machine"):
+        simulate(pool, points=1, schemes=1, realizations=100)
+    assert pool.losses < 10
+
+
+def test_one_kill_from_outside_fails_no_row_of_a_scheme_that_has_exited_before():
+    luck = ["exit"]
+
+    def fault(point, scheme, realization):
+        return "exit" if realization == 1 else realization == 4 and luck and luck.pop()
+
+    rows = simulate(SimulatedPool(1, cost=lambda *key: 5, fault=fault), points=1, schemes=1, realizations=6)
+    assert (list(failures(rows)), luck) == ([(0, 0, 1)], [])
 
 
 def test_a_scheme_that_always_crashes_costs_about_one_process_per_row():
