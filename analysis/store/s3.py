@@ -83,7 +83,11 @@ class S3Files(Files):
             try:
                 self._put(_PROBE_FILE, b"", IfNoneMatch="*")
                 unmet = ({"IfNoneMatch": "*"}, {"IfMatch": '"0"'})
-                return not any(self._put(_PROBE_FILE, b"", **condition) for condition in unmet)
+                if any(self._put(_PROBE_FILE, b"", **condition) for condition in unmet):
+                    return False
+                # Some stores fail every If-Match. Three tries, as another run may be probing too.
+                versions = (self._request("get_object", _PROBE_FILE)["ETag"] for _ in range(3))
+                return any(self._put(_PROBE_FILE, b"", IfMatch=version) for version in versions)
             except OSError as error:
                 if error.errno == errno.ENOTSUP:
                     return False

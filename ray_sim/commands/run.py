@@ -74,8 +74,10 @@ def run(
     for warning in loaded.warnings:
         say(f"Warning: {warning}")
 
+    from ray_sim.execution.arrow import skip_pandas
     from ray_sim.execution.run import Run
 
+    skip_pandas()
     command = ["wpcn-sim", *sys.argv[1:]]
     current = Run(loaded, out, options, command=command)
     location = current.folder.location

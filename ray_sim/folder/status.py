@@ -1,6 +1,7 @@
 """A folder measured against its own study. It needs neither the lock nor the study's input files."""
 
 import shlex
+import tomllib
 from itertools import product
 
 from analysis.store import ResultFolder
@@ -78,6 +79,8 @@ class FolderStatus:
         aim = "No run is writing. To finish" if unfinished else "To solve the failed rows again"
         if "<notebook " in str(self._study):
             return f"{aim}, call `run_study` in the notebook that defines the study's plug-ins."
+        if not self._has_its_study_file():
+            return f"{aim}, repeat the last run. The folder's {STUDY_FILE} is not that run's study."
         command = ["wpcn-sim", "run", self._folder.files.describe(STUDY_FILE), "--out", self._folder.location]
         if unfinished:
             schemes = self._backlog.unfinished_schemes()
@@ -85,9 +88,19 @@ class FolderStatus:
             schemes = set(self._ledger.first_failures)
             command.append("--retry-failed")
         if outdated := self._outdated(schemes):
-            aim += f", with new rows for {', '.join(outdated)} too, whose solver has changed"
+            aim = (
+                f"The solver of {', '.join(outdated)} has changed, so --redo solves those rows anew; "
+                f"--mix-revisions would keep them.\n{aim}"
+            )
             command += [word for name in outdated for word in ("--redo", name)]
         return f"{aim}:\n  {shlex.join(command)}"
+
+    def _has_its_study_file(self) -> bool:
+        """Not if it was edited, or if a run was killed between writing the manifest and writing it."""
+        try:
+            return tomllib.loads((self._folder.files.read(STUDY_FILE) or b"").decode()) == self._study
+        except ValueError:
+            return False
 
     def _outdated(self, schemes: set[int]) -> list[str]:
         """Those that a run would refuse to add to, as their rows are of an earlier revision of the solver."""

@@ -39,6 +39,18 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
 
 
+def test_a_run_on_a_disk_loads_nothing_that_it_does_not_use(tmp_path):
+    code = """
+import sys, pyarrow, ray_sim.cli, ray_sim.commands.report
+ray_sim.commands.report.show_report = lambda folders: None
+ray_sim.cli.app(["run", "study.toml", "--workers", "0"], standalone_mode=False)
+print(*{"boto3", "botocore", "pandas", "matplotlib"} & set(sys.modules))
+print(pyarrow.table({"a": [7]}).to_pandas()["a"].sum())
+"""
+    Bench(tmp_path)
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split() == ["7"]
+
+
 def test_failed_rows_give_a_report_and_exit_1(finished):
     assert finished.done.returncode == 1
     assert (finished.out / "curves.csv").exists()

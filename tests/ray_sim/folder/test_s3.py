@@ -149,14 +149,16 @@ def test_credentials_that_expire_are_named_with_what_was_stored(store, bench):
     assert "could not store 12 more finished rows. To resume" in run.messages()
 
 
-@pytest.mark.parametrize("refuses", [False, True], ids=["ignored", "refused"])
-def test_a_store_without_conditional_writes_works_and_is_warned_of(store, bench, capsys, refuses):
+@pytest.mark.parametrize(
+    "answer",
+    [None, (501, "NotImplemented"), (412, "PreconditionFailed")],
+    ids=["ignored", "refused", "never met"],
+)
+def test_a_store_without_conditional_writes_works_and_is_warned_of(store, bench, capsys, answer):
     def rule(request):
-        for header in ("If-Match", "If-None-Match"):
-            if request.method == "PUT" and header in request.headers:
-                if refuses:
-                    return 501, "NotImplemented"
-                del request.headers[header]
+        if request.method == "PUT" and "If-Match" in request.headers:
+            del request.headers["If-Match"]
+            return answer
 
     bench.run_here(store.out, realizations=3)
     assert "conditional" not in capsys.readouterr().err
