@@ -99,8 +99,8 @@ class Ledger:
         names, most = [scheme["name"] for scheme in study["schemes"]], study["realizations"]
         caps = [min(scheme.get("realizations", most), most) for scheme in study["schemes"]]
         self.grid, self._retry_failed, self._redo = StudyCells(points, names, caps), retry_failed, redo
-        stop = study.get("stop")
-        self.precision = Precision(names, cap=caps, **{"baseline": None, **stop}) if stop else None
+        stop: dict[str, Any] = {"baseline": None, **study.get("stop", {})}
+        self.precision = Precision(names, cap=caps, **stop) if "stop" in study else None
         self._stored: dict[tuple[int, int], Ranges] = defaultdict(Ranges)
         self.failed: Counter[tuple[int, int]] = Counter()
         self.first_failures: dict[int, Failure] = {}
