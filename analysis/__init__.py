@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from analysis.errors import ResultsError, StoreError
 
 if TYPE_CHECKING:
-    from analysis.api import curves, differences, plot, report
+    from analysis.api import curves, differences, plot, report, rows, table
 
-__all__ = ["ResultsError", "StoreError", "curves", "differences", "plot", "report"]
+__all__ = ["ResultsError", "StoreError", "curves", "differences", "plot", "report", "rows", "table"]
 
 
 def __getattr__(name: str) -> Any:

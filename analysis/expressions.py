@@ -20,8 +20,10 @@ MOST_CHARACTERS = 500
 MOST_DEPTH = 50
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{"sqrt": math.sqrt, "exp": math.exp, "log10": math.log10, "sin": math.sin, "cos": math.cos},
-    **{"min": min, "max": max, "round": round},
+    **{name: getattr(math, name) for name in ("sqrt", "exp", "log10", "sin", "cos")},
+    "min": min,
+    "max": max,
+    "round": round,
 }
 _OF_SEVERAL = ("min", "max")
 RESERVED_NAMES = ("pi", *_FUNCTIONS)
@@ -29,8 +31,13 @@ RESERVED_NAMES = ("pi", *_FUNCTIONS)
 _OPERATORS = {ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power"}
 # A power is taken in floating point, so that its size is bounded by that of a float and costs no time.
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
-    **{"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv},
-    **{"power": math.pow, "negative": operator.neg, **_FUNCTIONS},
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": math.pow,
+    "negative": operator.neg,
+    **_FUNCTIONS,
 }
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _TOKEN = re.compile(
@@ -113,7 +120,7 @@ def parse(text: str) -> Expression:
         raise ExpressionError(f"is too long: an expression may have {MOST_CHARACTERS} characters.")
     # Python's parser sees only signs and stand-ins, so none of its literals or keywords has a meaning here.
     leaves: dict[str, Any] = {}
-    words = []
+    words: list[str] = []
     for token in _TOKEN.finditer(text.strip().removeprefix("=").replace("−", "-")):
         if token["other"]:
             advice = "Write ** for a power." if token[0] == "^" else _ALLOWED

@@ -5,7 +5,7 @@ They are checked here in the same way before a run, against its study, and after
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -23,6 +23,16 @@ TRACE = "trace_bits"
 METRICS = (THROUGHPUT, "downlink_time_s", "iterations", SECONDS, PLANNED, "hap_energy_j", FAIRNESS, LEAST)
 """Every folder has these, one number for each row."""
 DEVICE_LISTS = (DEVICES, "harvested_energy_j", "device_time_s")
+
+TABLE_COLUMNS = frozenset(
+    (
+        *("realizations", "failed", "missing", "infeasible", "mean", "ci_low", "ci_high", "metric", "stop"),
+        *("x_mean", "x_ci_low", "x_ci_high", "x_metric", "baseline", "gain_percent", "gain_low", "gain_high"),
+        *("percentile_5", "median", "percentile_95", "outage", "device", "iteration"),
+        *("planned", "achieved", "achieved_low", "achieved_high"),
+    )
+)
+"""A report's tables have these beside the swept keys, so no parameter may take their names."""
 
 _LONGEST_LABEL = 500
 
@@ -52,6 +62,8 @@ class Columns:
     """What the keys can refer to."""
 
     swept: Sequence[str]
+    texts: Sequence[str] = ()
+    """The swept keys whose values are no numbers."""
     traces: bool
     own_metrics: Sequence[str] | None
     """What plug-ins and models recorded. None before their run, when it could be anything."""
@@ -60,7 +72,7 @@ class Columns:
 
     def check(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """The table with its values in their plain spelling."""
-        checks = {"metric": self._y, "x": self._x, "curves": self._curves}
+        checks: dict[str, Callable[[Any], Any]] = {"metric": self._y, "x": self._x, "curves": self._curves}
         checks |= {"x_label": math_text, "y_label": math_text, "log_x": _flag, "log_y": _flag}
         checked = {}
         for key, value in table.items():
@@ -76,6 +88,10 @@ class Columns:
         if x is not None and checked.get("metric") == TRACE:
             raise PlotKeyError(f'x = {_brief(x)} has no place: "{TRACE}" is drawn against the iteration.')
         return checked
+
+    @property
+    def _numbers(self) -> list[str]:
+        return [*METRICS, *(self.own_metrics or ()), *(key for key in self.swept if key not in self.texts)]
 
     def _y(self, value: Any) -> str:
         metric = self._metric(value, also=[TRACE] if self.traces else [])
@@ -109,7 +125,7 @@ class Columns:
             for reference in references:
                 self._check_reference(reference)
             return text.strip()
-        if text in (*(self.own_metrics or ()), *self.swept, "realization"):
+        if text in (*self._numbers, "realization"):
             return text
         if known := {_folded(name): name for name in (*METRICS, TRACE)}.get(_folded(text)):
             return known
@@ -123,7 +139,7 @@ class Columns:
 
     def _check_reference(self, reference: Reference) -> None:
         name, entry = reference
-        numbers = [*METRICS, *(self.own_metrics or ()), *self.swept]
+        numbers = self._numbers
         if name in DEVICE_LISTS:
             if entry is None:
                 raise ValueError(

@@ -1,22 +1,25 @@
 """Lays a chart out at the width of an IEEE column, and renders it as PDF and PNG."""
 
 import io
-import itertools
 import math
+import re
 import string
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from analysis.figures.charts import Chart
-from analysis.figures.drawing import LITERAL, NAME_WIDTH, draw_panel, legend_entries, name_entries, wrap
+from analysis.figures.chart import HEIGHT, Chart
+from analysis.figures.drawing import NAME_WIDTH, companion_entry, draw_panel, name_entries
 from analysis.figures.fonts import font_families
-from analysis.figures.labels import point_title
+from analysis.figures.lettering import Lettering
+from analysis.figures.scales import has_categories
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
@@ -25,7 +28,9 @@ MOST_PANELS = 12
 _DOTS_PER_INCH = 300
 _PANEL_INCHES = 2.45
 _CHARACTERS_PER_INCH = 15
+_TITLE_PER_INCH = 18
 PAPER_STYLE = {
+    "font.family": "STIXGeneral",
     "font.size": 8,
     "axes.labelsize": 9,
     "axes.titlesize": 8,
@@ -47,6 +52,8 @@ PAPER_STYLE = {
     "ytick.direction": "in",
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
+    "xtick.minor.width": 0.4,
+    "ytick.minor.width": 0.4,
     "legend.frameon": False,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.2,
@@ -65,56 +72,79 @@ class Rendering:
     """What the user should know about this figure."""
 
 
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """From Matplotlib's defaults, so that a user's own settings cannot break the size or the fonts."""
+    with matplotlib.style.context(["default", PAPER_STYLE]):
+        yield
+
+
 def render(chart: Chart) -> Rendering:
     families, lacking = font_families(_user_text(chart))
     remarks = [f"No installed font has the characters {lacking}, so figures show boxes."] if lacking else []
-    if (count := len(panel_points(chart))) > MOST_PANELS:
+    if (count := len(chart.panels)) > MOST_PANELS:
         remarks.append(
             f"Figures show {MOST_PANELS} of {count} panels; analysis.plot(at=...) draws any other."
         )
-    # From Matplotlib's defaults, so that a user's own settings cannot break the size or the fonts.
-    with (
-        matplotlib.style.context(["default", PAPER_STYLE, {"font.family": families}]),
-        warnings.catch_warnings(),
-    ):
+    with paper_style(), matplotlib.rc_context({"font.family": families}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = build_figure(chart)
         pdf, png = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Rendering(pdf.getvalue(), png.getvalue(), figure.get_figwidth(), remarks)
+    return Rendering(pdf.getvalue(), png.getvalue(), figure.get_figwidth(), remarks + scale_notes(chart))
+
+
+def scale_notes(chart: Chart) -> list[str]:
+    """What a logarithmic axis that was asked for cannot show."""
+    notes, key = [], chart.x[0] if chart.x else None
+    if chart.keys.log_x and (key is None or has_categories(chart)):
+        notes.append("log_x has no effect, since the x-axis has values that are not numbers.")
+    elif chart.keys.log_x and key and key != "iteration" and any(v <= 0 for v in chart.values_of(key)):
+        notes.append("log_x leaves out the points at zero or below.")
+    if chart.keys.log_y and not chart.log_y:
+        notes.append("log_y has no effect, since no mean is above zero.")
+    elif chart.keys.log_y and not chart.steps and any(v <= 0 for v in chart.values_of(HEIGHT)):
+        notes.append("log_y leaves out the means at zero or below.")
+    return notes
 
 
 def build_figure(chart: Chart) -> Figure:
     """The finished figure: panels, the legend below them, and above them what the reader has to know."""
-    points = panel_points(chart)[:MOST_PANELS]
-    columns = 1 if len(points) == 1 else 2 if len(points) in (2, 4) else 3
-    rows = math.ceil(len(points) / columns)
+    panels = chart.panels[:MOST_PANELS]
+    columns = 1 if len(panels) == 1 else 2 if len(panels) in (2, 4) else 3
+    rows = math.ceil(len(panels) / columns)
     width = COLUMN_INCHES if columns == 1 else PAGE_INCHES
-    height = rows * (_PANEL_INCHES if columns < 3 else 0.8 * _PANEL_INCHES)
+    height = rows * (_PANEL_INCHES if columns < 3 else 0.9 * _PANEL_INCHES)
     if chart.x is None:
-        lines = max(wrap(name, NAME_WIDTH).count("\n") + 1 for name in chart.names.values())
-        height = 0.7 + len(chart.names) * (0.08 + 0.12 * lines)
+        lines = max(curve.name.wrapped(NAME_WIDTH).text.count("\n") + 1 for curve in chart.curves)
+        height = rows * (0.7 + len(chart.curves) * (0.08 + 0.12 * lines))
     figure = Figure(figsize=(width, height), dpi=_DOTS_PER_INCH, layout="constrained")
     FigureCanvasAgg(figure)
 
-    panels: list[Axes] = []
-    for index, point in enumerate(points):
-        first = panels[0] if panels else None
-        axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first)
-        panels.append(axes)
-        draw_panel(axes, chart, chart.rows_at(point))
-        letter = f"({string.ascii_lowercase[index]}) " if point else ""
-        set_title(axes, chart, point, prefix=letter, width=int(width / columns * _CHARACTERS_PER_INCH))
+    # A trace rises by little against the distance between panels, and would be flat on a shared axis.
+    shares_y = chart.own_x is None or chart.own_x[0] != "iteration"
+    first: Axes | None = None
+    samples: dict[int, Line2D] = {}
+    for index, panel in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first if shares_y else None)
+        first = first or axes
+        samples |= {id(curve): line for curve, line in draw_panel(axes, chart, panel.rows, chart.curves, {})}
+        letter = Lettering(f"({string.ascii_lowercase[index]})" if len(panels) > 1 else "")
+        title = Lettering.join([letter, panel.title], " ").wrapped(int(width / columns * _TITLE_PER_INCH))
+        axes.set_title(title.text, **title.properties)
         if index % columns:
             axes.set_ylabel("")
-            axes.tick_params(labelleft=False, which="both")
-        elif len(chart.y.plain) > (height / rows - 0.3) * _CHARACTERS_PER_INCH:
-            axes.set_ylabel(axes.get_ylabel().replace(" (", "\n("), linespacing=1.1)
+            axes.tick_params(labelleft=not shares_y, which="both")
+        else:
+            axes.set_ylabel(_fit(axes.get_ylabel(), height / rows), linespacing=1.1)
+        axes.set_xlabel(_fit(axes.get_xlabel(), width / columns), linespacing=1.1)
 
-    extra = _add_legend(figure, chart)
-    if heading := "\n".join(wrap(line, int(width * _CHARACTERS_PER_INCH)) for line in remarks_on(chart)):
-        extra += figure.suptitle(heading, **LITERAL).get_window_extent().height / figure.dpi
+    # An interval plot names its schemes on its axis.
+    entries = [(samples[id(curve)], curve.name) for curve in chart.curves if chart.x and id(curve) in samples]
+    extra = _add_legend(figure, entries + companion_entry(chart))
+    if (heading := heading_of(chart).wrapped(int(width * _CHARACTERS_PER_INCH))).text:
+        extra += figure.suptitle(heading.text, **heading.properties).get_window_extent().height / figure.dpi
     figure.set_figheight(height + extra)
     # Once, and then frozen: the two formats get the same layout, and neither pays for it again.
     engine = figure.get_layout_engine()
@@ -124,40 +154,31 @@ def build_figure(chart: Chart) -> Figure:
     return figure
 
 
-def panel_points(chart: Chart) -> list[dict[str, Any]]:
-    keys = chart.panel_keys
-    present = {tuple(row[key] for key in keys) for row in chart.rows}
-    combinations = itertools.product(*map(chart.values_of, keys))
-    return [dict(zip(keys, values, strict=True)) for values in combinations if values in present] or [{}]
-
-
-def set_title(axes: Axes, chart: Chart, point: dict[str, Any], *, prefix: str = "", width: int = 60) -> None:
-    title, is_math = point_title(chart.design, point | chart.fixed)
-    if is_math:
-        axes.set_title(prefix + title)
-    else:
-        lines = (prefix + title).split("\n")
-        axes.set_title("\n".join(wrap(line, width) for line in lines), **LITERAL)
-
-
-def remarks_on(chart: Chart) -> list[str]:
+def heading_of(chart: Chart) -> Lettering:
     """The baseline, and the rows that the means had to do without."""
     cells = {(row["scheme"], *(row.get(key) for key in chart.design.keys)): row for row in chart.rows}
     counts = {kind: sum(row[kind] for row in cells.values()) for kind in ("failed", "missing")}
     lost = " and ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-    return [line for line in (chart.remark, lost and f"Rows left out: {lost}") if line]
+    return Lettering.join([chart.remark, Lettering(lost and f"Rows left out: {lost}")], "\n")
 
 
-def _add_legend(figure: Figure, chart: Chart) -> float:
+def _fit(label: str, inches: float) -> str:
+    """An axis label that is too long for one line is broken, at best before its unit."""
+    room = int((inches - 0.2) * _TITLE_PER_INCH)
+    if Lettering(label, True).length > room:
+        label = re.sub(r" (\([^()$]*\))$", r"\n\1", label)
+    return Lettering(label, True).wrapped(room).text
+
+
+def _add_legend(figure: Figure, entries: list[tuple[Line2D, Lettering]]) -> float:
     """Adds the legend outside the panels, in as many columns as fit, and returns its height in inches."""
-    entries = legend_entries(chart)
     if not entries:
         return 0.0
     handles = [handle for handle, _ in entries]
-    names = [wrap(name, int((figure.get_figwidth() - 0.4) * _CHARACTERS_PER_INCH)) for _, name in entries]
+    names = [name.wrapped(int((figure.get_figwidth() - 0.4) * _CHARACTERS_PER_INCH)) for _, name in entries]
     length = 1 if all(handle.get_linestyle() == "None" for handle in handles) else 3
     # An upper bound from the text's length saves measuring legends that cannot fit.
-    narrowest = 0.5 + 0.035 * sum(map(len, names)) / len(names)
+    narrowest = 0.5 + 0.035 * sum(name.length for name in names) / len(names)
     most = max(1, min(len(names), int(figure.get_figwidth() / narrowest)))
     for columns in sorted({math.ceil(len(names) / rows) for rows in range(1, len(names) + 1)}, reverse=True):
         if columns > most:
@@ -175,6 +196,6 @@ def _add_legend(figure: Figure, chart: Chart) -> float:
 
 def _user_text(chart: Chart) -> str:
     values = {row.get(key) for row in chart.rows for key in chart.design.keys}
-    return "".join(
-        [*chart.names.values(), chart.remark, *(value for value in values if isinstance(value, str))]
-    )
+    texts = [*(curve.name.text for curve in chart.curves), chart.remark.text, chart.y.words]
+    texts += [chart.x[1].words if chart.x else "", chart.keys.x_label or "", chart.keys.y_label or ""]
+    return "".join([*texts, *chart.design.keys, *(value for value in values if isinstance(value, str))])

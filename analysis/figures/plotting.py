@@ -1,101 +1,62 @@
-"""One chart on the user's own axes."""
+"""One chart on the user's own axes, beside whatever is there already."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
+from matplotlib import cbook
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.lines import Line2D
 
 from analysis.errors import ResultsError
-from analysis.figures import charts
-from analysis.figures.drawing import draw_panel, legend_entries, name_entries
-from analysis.figures.layout import remarks_on, set_title
-from analysis.reduction import tables
-from analysis.reduction.design import Design, unknown_choice
-from analysis.reduction.metrics import DEVICES, FAIRNESS, PLANNED, SECONDS, THROUGHPUT, TRACE
-from analysis.reduction.reading import Request
+from analysis.figures.chart import Chart, Curve
+from analysis.figures.drawing import companion_entry, draw_panel, name_entries
+from analysis.figures.labels import point_title
+from analysis.figures.layout import heading_of
+from analysis.figures.lettering import Lettering
+from analysis.figures.styles import avoid_colours
+from analysis.plot_keys import PLOT_KEYS, math_text
+from analysis.reduction.design import unknown_choice
 from analysis.reduction.samples import Samples
 
-KINDS = (
-    *("curves", "differences", "gain", "cdf", "devices", "fairness"),
-    *("outage", "planned", "convergence", "timing"),
-)
+
+class _Origin(NamedTuple):
+    """What a line shows, so that a later call can tell its own lines from it."""
+
+    name: Lettering
+    is_named_by_caller: bool
+    fixed: list[Lettering]
+    folder: str
 
 
-def request_for(design: Design, kind: str, metric: str) -> Request:
-    if kind not in KINDS:
-        raise unknown_choice("kind of plot", kind, KINDS)
-    if kind == "convergence" and not design.has_column(TRACE):
-        raise ResultsError("These results have no traces. Run the study with save_traces = true.")
-    lists = {"devices": [DEVICES], "convergence": [TRACE]}.get(kind, [])
-    extra = {"fairness": FAIRNESS, "planned": PLANNED, "timing": SECONDS}.get(kind, metric)
-    return Request([THROUGHPUT, extra], lists)
+_origins: WeakKeyDictionary[Line2D, _Origin] = WeakKeyDictionary()
 
 
-def select_chart(
-    samples: Samples,
-    kind: str,
-    *,
-    metric: str,
-    baseline: str,
-    at: Mapping[str, Any],
-    schemes: Sequence[str] | None,
-) -> charts.Chart:
-    """The chart of one panel."""
-    design = samples.design
-    _check_point(samples, at)
-    match kind:
-        case "curves":
-            chart = charts.curves(design, tables.curves(samples, metric), metric)
-        case "differences":
-            chart = charts.differences(
-                design, tables.differences(samples, metric, baseline), metric, baseline
-            )
-        case "gain":
-            chart = charts.gain(design, tables.differences(samples, metric, baseline), baseline)
-        case "cdf":
-            chart = charts.cdf(samples, charts.middle_point(samples, at))
-        case "devices":
-            chart = charts.devices(design, tables.devices(samples), charts.middle_point(samples, at))
-        case "fairness":
-            chart = charts.curves(design, tables.curves(samples, FAIRNESS), FAIRNESS)
-        case "outage":
-            chart = charts.outage(design, tables.outage(samples))
-        case "planned":
-            shown = schemes or tables.schemes_off_plan(samples) or list(design.schemes)
-            chart = charts.planned(design, tables.planned(samples, shown))
-        case "convergence":
-            chart = charts.convergence(design, tables.convergence(samples))
-        case _:
-            return charts.timing(design, tables.timing(samples))
-    chart = chart.at(at)
-    if schemes is not None:
-        for name in schemes:
-            design.check_scheme(name, "scheme")
-        chart = replace(chart, rows=[row for name in schemes for row in chart.rows if row["scheme"] == name])
-    if keys := chart.panel_keys:
-        choices = "; ".join(f"{key} has {', '.join(map(repr, chart.values_of(key)))}" for key in keys)
-        example = {key: chart.values_of(key)[0] for key in keys}
-        raise ResultsError(f"One axes shows one panel. Choose it, as in at={example}: {choices}.")
-    return chart
-
-
-def draw_on(axes: Axes, chart: charts.Chart, *, legend: bool) -> None:
-    draw_panel(axes, chart, chart.rows)
-    if chart.fixed:
-        set_title(axes, chart, {})
-    if legend and (entries := legend_entries(chart)):
-        handles, names = zip(*entries, strict=True)
-        # Beside the axes, where it can cover no data.
-        drawn = axes.legend(
-            handles, ["x"] * len(names), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+def line_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords under their full names, once Matplotlib has accepted them."""
+    known = [name.removeprefix("set_") for name in dir(Line2D) if name.startswith("set_")]
+    for name in given.keys() - known:
+        usual = ["color", "linestyle", "linewidth", "marker", "markersize", "label", "alpha"]
+        raise unknown_choice(
+            "keyword", name, ["at", "kind", "schemes", "baseline", "legend", *PLOT_KEYS, *usual]
         )
-        name_entries(drawn, names)
-        drawn.set_title("\n".join(remarks_on(chart)))
-        drawn.get_title().set(parse_math=False, usetex=False)
+    try:
+        line = cbook.normalize_kwargs(dict(given), Line2D)
+        Line2D([], [], **line)
+    except (TypeError, ValueError) as error:
+        raise ResultsError(f"Matplotlib refuses a keyword of the line: {error}") from None
+    try:
+        math_text(line.get("label", ""))
+    except ValueError as error:
+        raise ResultsError(f"label = {line['label']!r} {error}.") from None
+    return line
 
 
-def _check_point(samples: Samples, at: Mapping[str, Any]) -> None:
+def check_point(samples: Samples, at: Mapping[str, Any]) -> None:
     keys, points = samples.design.keys, samples.points
     for key, value in at.items():
         if not keys:
@@ -106,3 +67,72 @@ def _check_point(samples: Samples, at: Mapping[str, Any]) -> None:
         if value not in values:
             raise ResultsError(f"No rows have {key} = {value!r}. The choices are {values}.")
         points = [point for point in points if point[keys.index(key)] == value]
+
+
+def check_one_panel(chart: Chart) -> None:
+    if keys := chart.panel_keys:
+        choices = "; ".join(f"{key} has {', '.join(map(repr, chart.values_of(key)))}" for key in keys)
+        example = {key: chart.values_of(key)[0] for key in keys}
+        raise ResultsError(
+            f"One axes shows one panel. Choose it, as in at={example}, or draw them all with curves={keys}: "
+            f"{choices}."
+        )
+
+
+def draw_on(axes: Axes, chart: Chart, *, legend: bool, line: Mapping[str, Any]) -> None:
+    taken = {to_hex(earlier.get_color()) for earlier in axes.lines}
+    styles = avoid_colours([curve.style for curve in chart.curves], () if "color" in line else taken)
+    curves = [
+        replace(curve, style=style, name=_name(chart, curve, line.get("label")))
+        for curve, style in zip(chart.curves, styles, strict=True)
+    ]
+    fixed = [point_title(chart.design, {key: value}) for key, value in chart.fixed.items()]
+    folder = PurePosixPath(chart.design.folders[0].location).name
+    keywords = {key: value for key, value in line.items() if key != "label"}
+    for curve, drawn in draw_panel(axes, chart, chart.rows, curves, keywords):
+        _origins[drawn] = _Origin(curve.name, "label" in line, fixed, folder)
+
+    ours = {each: _origins[each] for each in axes.lines if each in _origins}
+    shared = [piece for piece in fixed if all(piece in origin.fixed for origin in ours.values())]
+    if any(origin.fixed for origin in ours.values()):
+        title = Lettering.join(shared).wrapped(60)
+        axes.set_title(title.text, **title.properties)
+    names = _tell_apart(ours, shared)
+    for each, name in names.items():
+        each.set_label(name.as_math)
+    if legend:
+        # An interval plot names its schemes on its axis.
+        entries = [*(names.items() if chart.x else ()), *companion_entry(chart)]
+        _add_legend(axes, entries, heading_of(chart))
+
+
+def _name(chart: Chart, curve: Curve, label: str | None) -> Lettering:
+    if label is None:
+        return curve.name
+    return Lettering.join([*([curve.name] if len(chart.curves) > 1 else []), Lettering(label, True)])
+
+
+def _tell_apart(origins: Mapping[Line2D, _Origin], shared: list[Lettering]) -> dict[Line2D, Lettering]:
+    """Each line's name, with the swept values that are not all lines', and then its folder if need be."""
+    names = {}
+    for line, origin in origins.items():
+        own = [] if origin.is_named_by_caller else [piece for piece in origin.fixed if piece not in shared]
+        names[line] = Lettering.join([origin.name, *own])
+    folders = Counter(name for name, _ in {(names[line], origin.folder) for line, origin in origins.items()})
+    return {
+        line: Lettering.join([name, Lettering(origins[line].folder)]) if folders[name] > 1 else name
+        for line, name in names.items()
+    }
+
+
+def _add_legend(axes: Axes, entries: list[tuple[Line2D, Lettering]], title: Lettering) -> None:
+    if not entries:
+        return
+    others = zip(*axes.get_legend_handles_labels(), strict=True)
+    everything = [*entries, *((each, Lettering(text, True)) for each, text in others if each not in _origins)]
+    handles, names = zip(*everything, strict=True)
+    # Beside the axes, where it can cover no data.
+    legend = axes.legend(handles, ["x"] * len(names), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    name_entries(legend, names)
+    legend.set_title(title.text)
+    legend.get_title().set(**title.properties)

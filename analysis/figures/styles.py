@@ -5,9 +5,11 @@ Tol's palettes for colour-blind readers, without those too pale for a thin line.
 """
 
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+
+from matplotlib import rcParams
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,19 @@ class Style:
     colour: str
     marker: str
     dashes: tuple[float, ...]
+    size: float = 1
+    """Of the marker, against the usual one."""
+
+    def line(self) -> dict[str, Any]:
+        """Matplotlib's keywords. Markers are hollow, so that one curve shows through another."""
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "markersize": rcParams["lines.markersize"] * _MARKER_SCALES.get(self.marker, 1) * self.size,
+            "markerfacecolor": "none",
+            "markeredgewidth": 0.8,
+            "linestyle": (0, self.dashes) if self.dashes else "solid",
+        }
 
 
 _COLOURS = (
@@ -22,6 +37,7 @@ _COLOURS = (
     *("#56B4E9", "#882255", "#999933", "#332288", "#777777", "#CC6677"),
 )
 _MARKERS = ("o", "s", "^", "x", "D", "v", "p", "*", "<", "+", ">", "d")
+_MARKER_SCALES = {"*": 1.45, "+": 1.3, "p": 1.15, "s": 0.9, "D": 0.85}
 _DASHES = ((), (5, 2), (6, 1.5, 1, 1.5), (1, 1.5), (2.5, 1.5), (6, 1.5, 1, 1.5, 1, 1.5), (9, 2))
 
 # A scheme's style follows from what it is, so that "half duplex" looks the same in every study and under
@@ -35,6 +51,7 @@ _PLACE_OF_TRAIT = {
     ("irs", "pdbf1"): 6,
     ("irs", "pdbf2"): 8,
     ("assumed_harvester", "linear"): 10,
+    ("assumed_surface", "ideal"): 10,
     ("objective", "max-min"): 11,
     ("algorithm", "mmse"): 7,
     ("algorithm", "ew"): 9,
@@ -57,7 +74,32 @@ def styles_for(schemes: Mapping[str, Mapping[str, Any]]) -> dict[str, Style]:
             owners[
                 next(place % room for place in range(start, start + room) if place % room not in owners)
             ] = name
-    return {name: _style(place) for place, name in owners.items()}
+    return {name: style_at(place) for place, name in owners.items()}
+
+
+def vary(style: Style, scheme: tuple[int, int], value: tuple[int, int]) -> Style:
+    """The style of one of a scheme's curves. Each pair is an index and a count: of schemes, and of curves."""
+    (place, schemes), (index, values) = scheme, value
+    if values == 1:
+        return style
+    if schemes > 1 and values <= len(_DASHES):
+        return replace(style, dashes=_DASHES[index])
+    return style_at(place * values + index)
+
+
+def avoid_colours(styles: Sequence[Style], taken: Collection[str]) -> list[Style]:
+    """The styles, with a free colour and its marker for each that has a taken one, while any is free."""
+    own = dict.fromkeys(style.colour for style in styles)
+    free = [
+        style_at(n) for n, colour in enumerate(_COLOURS) if colour.lower() not in taken and colour not in own
+    ]
+    new = dict(zip((colour for colour in own if colour.lower() in taken), free, strict=False))
+    return [
+        replace(style, colour=other.colour, marker=other.marker)
+        if (other := new.get(style.colour))
+        else style
+        for style in styles
+    ]
 
 
 def _preferred_place(keys: Mapping[str, Any]) -> int:
@@ -68,6 +110,6 @@ def _departures(keys: Mapping[str, Any]) -> int:
     return sum(value not in _PLAIN_VALUES for value in keys.values())
 
 
-def _style(place: int) -> Style:
+def style_at(place: int) -> Style:
     lap, index = divmod(place, len(_COLOURS))
     return Style(_COLOURS[index], _MARKERS[(index + lap) % len(_MARKERS)], _DASHES[place % len(_DASHES)])

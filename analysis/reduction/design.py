@@ -1,6 +1,5 @@
 """What one or more folders of the same study span together: schemes, points and seeds."""
 
-import difflib
 import itertools
 import math
 import os
@@ -8,7 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from analysis.errors import ResultsError
+from analysis.expressions import is_expression
 from analysis.store import ResultFolder
+from analysis.wording import choices_for
 
 Location = str | os.PathLike[str]
 Folders = Location | Sequence[Location]
@@ -17,13 +18,16 @@ Point = tuple[Any, ...]
 
 # These decide which columns are stored, and not what is in them.
 _STORAGE_KEYS = ("save_solutions", "save_traces")
+_SOLVER_KEYS = ("algorithm", "options", "effort", "start", "tolerance")
+_OF_SCHEMES = "schemes."
 _UNSET = "not set"
+VARIES = object()
 
 
 class Design:
     """Opens folders, and refuses them unless their rows can be compared."""
 
-    def __init__(self, folders: Folders) -> None:
+    def __init__(self, folders: Folders, schemes: str | Sequence[str] | None = None) -> None:
         locations = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
         if not locations:
             raise ResultsError("No folder was given. Give at least one that `wpcn-sim run` wrote.")
@@ -40,10 +44,41 @@ class Design:
                         "Report them separately."
                     )
         self.keys = list(self.sweep_types)
+        # An identity leaves out the keys at their default, but for those that format 1 wrote.
+        self._defaults = {
+            key: value for each in self.folders for key, value in each.manifest.defaults.items()
+        }
         self.settings = self._shared_settings()
         self.schemes = self._shared_schemes()
         """Each scheme's keys, in the order of the studies."""
-        self.channels_from_file = "channels.file" in self.keys or bool(self.settings.get("channels.file"))
+        self.shown = list(dict.fromkeys([schemes] if isinstance(schemes, str) else schemes or self.schemes))
+        """The schemes that tables and figures have, in their order."""
+        for name in self.shown:
+            self.check_scheme(name, "scheme")
+        self.labels: dict[str, str] = {
+            scheme["name"]: scheme["label"]
+            for folder in reversed(self.folders)
+            for scheme in folder.manifest.study["schemes"]
+            if scheme.get("label")
+        }
+        self.axis_labels = {
+            key: label for each in reversed(self.folders) for key, label in each.manifest.axis_labels.items()
+        }
+        self.seeds = sorted({folder.manifest.identity["seed"] for folder in self.folders})
+        self.channels_from_file = any(self.setting(name, "channels.file") for name in self.schemes)
+        if len(self.seeds) > 1 and any(self.setting(name, "channels.shuffle") for name in self.schemes):
+            raise ResultsError(
+                "The folders' seeds shuffle one channel file in different ways, so their rows can be neither "
+                "paired nor pooled. Report them separately, or raise the realizations of one."
+            )
+
+    def setting(self, scheme: str, key: str, default: Any = None) -> Any:
+        """A key's value under a scheme, or VARIES if it changes along the sweep."""
+        if key in self.schemes[scheme]:
+            value = self.schemes[scheme][key]
+        else:
+            value = VARIES if key in self.keys else self.settings.get(setting_name(key), default)
+        return VARIES if any(map(is_expression, as_list(value))) else value
 
     def draws(self, folder: ResultFolder) -> int:
         """Folders with the same number hold the same draws. A channel file's do not depend on the seed."""
@@ -54,7 +89,7 @@ class Design:
         fixed = {}
         for key, kind in self.sweep_types.items():
             if key not in folder.manifest.sweep_types:
-                value = folder.manifest.identity["settings"].get(setting_name(key))
+                value = self._settings_of(folder).get(setting_name(key))
                 try:
                     fixed[key] = _as_swept(None if key.endswith(".file") else value, kind)
                 except (TypeError, ValueError):
@@ -85,20 +120,23 @@ class Design:
         """The name of a built-in algorithm, or a plug-in's class."""
         return str(self.schemes[scheme].get("algorithm", "joint")).rpartition(":")[2]
 
-    def has_floors(self) -> bool:
-        floors = [keys.get("min_throughput_bits") for keys in self.schemes.values()]
-        floors.append(self.settings.get("system.min_throughput_bits"))
-        return "min_throughput_bits" in self.keys or any(
-            any(floor) if isinstance(floor, list) else floor for floor in floors
-        )
+    def problem_keys(self, scheme: str) -> dict[str, Any]:
+        """What the scheme solves, whichever algorithm does it."""
+        return {key: value for key, value in self.schemes[scheme].items() if key not in _SOLVER_KEYS}
+
+    def has_floors(self, scheme: str) -> bool:
+        return any(as_list(self.setting(scheme, "min_throughput_bits")))
+
+    def most_devices(self) -> int | None:
+        """None if only the rows can tell."""
+        counts = [self.setting(scheme, "devices") for scheme in self.schemes]
+        return max(counts) if all(isinstance(count, int) for count in counts) else None
 
     def plans_on_assumptions(self, scheme: str) -> bool:
-        """Whether the scheme's algorithm is given channel estimates, or a harvester that is assumed."""
-        keys = self.schemes[scheme]
-        shared = 0 if "csi_error_db" in self.keys else self.settings.get("system.csi_error_db", -math.inf)
-        return (
-            keys.get("assumed_harvester") == "linear" or float(keys.get("csi_error_db", shared)) > -math.inf
-        )
+        """Whether the scheme's algorithm is given channel estimates, or hardware that is assumed."""
+        assumed = (self.setting(scheme, key, "actual") for key in ("assumed_harvester", "assumed_surface"))
+        error = self.setting(scheme, "csi_error_db", -math.inf)
+        return error is VARIES or float(error) > -math.inf or any(kind != "actual" for kind in assumed)
 
     def has_column(self, name: str) -> bool:
         return any(name in folder.manifest.schema.names for folder in self.folders)
@@ -116,10 +154,14 @@ class Design:
             raise ResultsError(f'"{asked}" is the only scheme, so nothing can be compared with it.')
         return asked
 
+    def _settings_of(self, folder: ResultFolder) -> dict[str, Any]:
+        defaults = {key: value for key, value in self._defaults.items() if not key.startswith(_OF_SCHEMES)}
+        return defaults | folder.manifest.identity["settings"]
+
     def _shared_settings(self) -> dict[str, Any]:
         free = {*map(setting_name, self.keys), *_STORAGE_KEYS}
         first, *others = (
-            {key: value for key, value in folder.manifest.identity["settings"].items() if key not in free}
+            {key: value for key, value in self._settings_of(folder).items() if key not in free}
             for folder in self.folders
         )
         for folder, settings in zip(self.folders[1:], others, strict=True):
@@ -133,9 +175,14 @@ class Design:
     def _shared_schemes(self) -> dict[str, dict[str, Any]]:
         schemes: dict[str, dict[str, Any]] = {}
         sources: dict[str, str] = {}
+        defaults = {
+            key.removeprefix(_OF_SCHEMES): value
+            for key, value in self._defaults.items()
+            if key.startswith(_OF_SCHEMES)
+        }
         for folder in self.folders:
-            defined = folder.manifest.identity["schemes"]
-            for name in dict.fromkeys([*planned_schemes(folder), *defined]):
+            defined = {name: defaults | keys for name, keys in folder.manifest.identity["schemes"].items()}
+            for name in dict.fromkeys([*planned_realizations(folder), *defined]):
                 sources.setdefault(name, folder.location)
                 if differing := _describe_differences(schemes.setdefault(name, defined[name]), defined[name]):
                     raise ResultsError(
@@ -145,9 +192,16 @@ class Design:
         return schemes
 
 
-def planned_schemes(folder: ResultFolder) -> list[str]:
-    """The schemes of the folder's latest study. Earlier runs may have left rows of others."""
-    return [scheme["name"] for scheme in folder.manifest.study["schemes"]]
+def planned_realizations(folder: ResultFolder) -> dict[str, int]:
+    """For each scheme of the folder's latest study. Earlier runs may have left rows of others."""
+    study = folder.manifest.study
+    return {
+        scheme["name"]: scheme.get("realizations") or study["realizations"] for scheme in study["schemes"]
+    }
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 def setting_name(swept_key: str) -> str:
@@ -155,10 +209,7 @@ def setting_name(swept_key: str) -> str:
 
 
 def unknown_choice(role: str, given: object, choices: Sequence[str]) -> ResultsError:
-    nearest = difflib.get_close_matches(str(given), choices, n=1)
-    hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-    listed = ", ".join(f'"{choice}"' for choice in choices)
-    return ResultsError(f'Unknown {role} "{given}".{hint} The choices are {listed}.')
+    return ResultsError(f'Unknown {role} "{given}". {choices_for(given, choices)}')
 
 
 def _as_swept(value: Any, kind: type) -> Any:

@@ -1,20 +1,15 @@
-"""The numbers that can be averaged: the rows' own columns, and a few that follow from the devices' shares."""
+"""A metric's value in each row: a column, a figure from the devices' shares, or an expression."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from analysis.reduction.design import Design, unknown_choice
+from analysis.expressions import Reference, is_expression, parse
+from analysis.plot_keys import DEVICES, FAIRNESS, LEAST
 from analysis.statistics import Reals
-
-THROUGHPUT = "throughput_bits"
-PLANNED = "planned_throughput_bits"
-SECONDS = "solve_seconds"
-FAIRNESS = "jain_fairness"
-DEVICES = "device_throughput_bits"
-TRACE = "trace_bits"
 
 
 def _jain_fairness(flat: Reals, starts: NDArray[np.int64], lengths: NDArray[np.int64]) -> Reals:
@@ -25,41 +20,34 @@ def _jain_fairness(flat: Reals, starts: NDArray[np.int64], lengths: NDArray[np.i
 
 _FROM_DEVICES: dict[str, Callable[[Reals, NDArray[np.int64], NDArray[np.int64]], Reals]] = {
     FAIRNESS: _jain_fairness,
-    "min_device_throughput_bits": lambda flat, starts, _: np.minimum.reduceat(flat, starts),
+    LEAST: lambda flat, starts, _: np.minimum.reduceat(flat, starts),
 }
 
 
-def choose_metric(design: Design, asked: str | None) -> str:
-    """The metric that was asked for, else the study's, else the throughput."""
-    metric = asked if asked is not None else design.study.get("plot", {}).get("metric", THROUGHPUT)
-    if metric == TRACE and asked is None:
-        return THROUGHPUT
-    numeric = [
-        field.name
-        for field in design.folders[0].manifest.schema
-        if field.type in (pa.int64(), pa.float64())
-        and all(field.name in folder.manifest.schema.names for folder in design.folders)
-    ]
-    if metric not in numeric and metric not in _FROM_DEVICES:
-        measured = [name for name in numeric if name != "realization" and name not in design.keys]
-        raise unknown_choice("metric", metric, [*measured, *_FROM_DEVICES])
-    return metric
+def source_columns(metric: str) -> list[str]:
+    names = parse(metric).names if is_expression(metric) else [metric]
+    return [DEVICES if name in _FROM_DEVICES else name for name in names]
 
 
-def source_column(metric: str) -> str:
-    return DEVICES if metric in _FROM_DEVICES else metric
+def values_of(metric: str, rows: pa.Table, fixed: Mapping[str, Any]) -> Reals:
+    """One number per row, NaN where it has none. `fixed` has the keys that only other folders sweep."""
 
+    def column(reference: Reference) -> Reals:
+        name, entry = reference
+        if entry is None and name in rows.schema.names:
+            return np.asarray(rows[name].to_numpy(), dtype=np.float64)
+        values = np.full(rows.num_rows, fixed.get(name, np.nan), dtype=np.float64)
+        if entry is not None:
+            flat, starts, lengths = flatten(rows[name])
+            if (filled := lengths > entry).any():
+                values[filled] = flat[starts[filled] + entry]
+        elif name in _FROM_DEVICES:
+            flat, starts, lengths = flatten(rows[DEVICES])
+            if (filled := lengths > 0).any():
+                values[filled] = _FROM_DEVICES[name](flat, starts[filled], lengths[filled])
+        return values
 
-def values_of(metric: str, rows: pa.Table) -> Reals:
-    """One number per row, NaN where it has none."""
-    if metric not in _FROM_DEVICES:
-        return np.asarray(rows[metric].to_numpy(), dtype=np.float64)
-    flat, starts, lengths = flatten(rows[DEVICES])
-    values = np.full(len(lengths), np.nan)
-    filled = lengths > 0
-    if filled.any():
-        values[filled] = _FROM_DEVICES[metric](flat, starts[filled], lengths[filled])
-    return values
+    return parse(metric).columns(column) if is_expression(metric) else column(Reference(metric))
 
 
 def flatten(column: pa.ChunkedArray) -> tuple[Reals, NDArray[np.int64], NDArray[np.int64]]:

@@ -1,8 +1,6 @@
 """Reads a folder's parts, a few at a time, and splits each by scheme and point."""
 
-from collections import deque
-from collections.abc import Collection, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,12 +9,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from analysis.reduction.metrics import flatten, source_column, values_of
+from analysis.reduction.metrics import flatten, source_columns, values_of
 from analysis.reduction.series import FAILED, INFEASIBLE, SOLVED, States
 from analysis.statistics import Reals
-from analysis.store import DamagedPart, DamagedPartError, ResultFolder
+from analysis.store import DamagedPart, ResultFolder
 
-_MOST_THREADS = 4
 _STATE_OF_STATUS = {"failed": FAILED, "infeasible": INFEASIBLE}
 
 
@@ -43,35 +40,23 @@ class Group:
     """Per list column: the whole part's numbers, and these rows' starts and lengths among them."""
 
 
-def read_groups(folder: ResultFolder, request: Request, damaged: list[DamagedPart]) -> Iterator[Group]:
-    """The groups of every sound part, in the parts' order. The other parts are appended to `damaged`."""
+def read_groups(
+    folder: ResultFolder, request: Request, fixed: Mapping[str, Any], damaged: list[DamagedPart]
+) -> Iterator[Group]:
+    """The groups of every sound part, in the parts' order. The other parts are appended to `damaged`.
 
-    def read(name: str) -> list[Group] | DamagedPart:
-        try:
-            return _read_part(folder, name, request)
-        except DamagedPartError as error:
-            return DamagedPart(name, str(error))
-
-    threads = min(pa.cpu_count(), _MOST_THREADS)
-    names = deque(folder.parts())
-    pending: deque[Future[list[Group] | DamagedPart]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        while names or pending:
-            # Reading only a little ahead keeps the memory at a few parts.
-            while names and len(pending) <= threads:
-                pending.append(pool.submit(read, names.popleft()))
-            outcome = pending.popleft().result()
-            if isinstance(outcome, DamagedPart):
-                damaged.append(outcome)
-            else:
-                yield from outcome
+    `fixed` has the folder's value of the keys that only other folders sweep.
+    """
+    for groups in folder.map_parts(lambda name: _read_part(folder, name, request, fixed), damaged):
+        yield from groups
 
 
-def _read_part(folder: ResultFolder, name: str, request: Request) -> list[Group]:
+def _read_part(folder: ResultFolder, name: str, request: Request, fixed: Mapping[str, Any]) -> list[Group]:
     schema = folder.manifest.schema
     labels = ["scheme", *folder.manifest.sweep_types, *request.labels]
     lists = [column for column in request.lists if column in schema.names]
-    columns = [*labels, "realization", "status", *map(source_column, request.metrics), *lists]
+    sources = [name for metric in request.metrics for name in source_columns(metric) if name in schema.names]
+    columns = [*labels, "realization", "status", *sources, *lists]
     texts = [column for column in columns if schema.field(column).type == pa.string()]
     rows = folder.read_part(
         name, list(dict.fromkeys(columns)), also_verify=request.also_verify, as_dictionary=texts
@@ -84,11 +69,11 @@ def _read_part(folder: ResultFolder, name: str, request: Request) -> list[Group]
     for status in _STATE_OF_STATUS.keys() & statuses:
         states[codes == statuses.index(status)] = _STATE_OF_STATUS[status]
     realizations = rows["realization"].to_numpy()
-    values = {metric: values_of(metric, rows) for metric in request.metrics}
+    values = {metric: values_of(metric, rows, fixed) for metric in request.metrics}
     flattened = {column: flatten(rows[column]) for column in lists}
     return [
         Group(
-            {label: rows[label][span.start].as_py() for label in labels},
+            {**fixed, **{label: rows[label][span.start].as_py() for label in labels}},
             realizations[span],
             states[span],
             {metric: column[span] for metric, column in values.items()},

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.errors import ResultsError
-from analysis.reduction.design import Design, Point, planned_schemes
-from analysis.reduction.metrics import THROUGHPUT
+from analysis.plot_keys import THROUGHPUT
+from analysis.reduction.design import Design, Point, planned_realizations
 from analysis.reduction.reading import Group, Request, read_groups
-from analysis.reduction.series import FAILED, MISSING, Counts, Series
+from analysis.reduction.series import FAILED, Counts, Series
 from analysis.statistics import Moments, Reals, without_gaps
 from analysis.stopping import checkpoints, is_precise, widest_half_width
 from analysis.store import DamagedPart, ResultFolder
@@ -53,8 +53,8 @@ class Samples:
         self.points = design.in_order({point for _, point in self._series})
 
     def cells(self) -> Iterator[Cell]:
-        """Every scheme and point that has rows or should have, scheme by scheme."""
-        for scheme in self.design.schemes:
+        """Every scheme that is shown at every point that has rows or should have, scheme by scheme."""
+        for scheme in self.design.shown:
             yield from ((scheme, point) for point in self.points if (scheme, point) in self._series)
 
     def series(self, cell: Cell) -> dict[int, Series]:
@@ -77,8 +77,8 @@ class Samples:
         capacity = 0 if study.get("stop") else min(study["realizations"], _LARGEST_FIRST_CAPACITY)
         damaged: list[DamagedPart] = []
         strangers = set()
-        for group in read_groups(folder, self._request, damaged):
-            labels = fixed | group.labels
+        for group in read_groups(folder, self._request, fixed, damaged):
+            labels = group.labels
             scheme = labels["scheme"]
             if scheme not in self.design.schemes:
                 strangers.add(scheme)
@@ -89,11 +89,7 @@ class Samples:
             if labels.get("solver_revision") is not None:
                 self.revisions[scheme].add(labels["solver_revision"])
             self._add_lists(cell, group, news)
-        self.damaged += [
-            f"{folder.files.describe(part.name)} is damaged and was left out: {part.reason}. "
-            "Run the study again to replace its rows."
-            for part in damaged
-        ]
+        self.damaged += describe_damage(folder, damaged)
         self.damaged += [
             f'{folder.location} has rows of "{scheme}", which is not in its manifest. They were left out.'
             for scheme in sorted(strangers)
@@ -114,33 +110,45 @@ class Samples:
 
     def _plan(self, folder: ResultFolder) -> None:
         """Works out how many rows the folder's study asks for, so that the missing ones can be counted."""
-        study, draws, schemes = folder.manifest.study, self.design.draws(folder), planned_schemes(folder)
+        stop, draws = folder.manifest.study.get("stop"), self.design.draws(folder)
+        caps = planned_realizations(folder)
         for point in self.design.planned_points(folder):
-            members = [self._series_at((scheme, point), draws) for scheme in schemes]
-            planned = study["realizations"]
-            if stop := study.get("stop"):
-                planned, outcome = _follow_stop_rule(dict(zip(schemes, members, strict=True)), stop, planned)
+            members = {scheme: self._series_at((scheme, point), draws) for scheme in caps}
+            reached = max(caps.values())
+            if stop:
+                reached, outcome = _follow_stop_rule(members, stop, caps)
                 if self.stops.get(point, "precise") == "precise":
                     self.stops[point] = outcome
-            for series in members:
-                series.planned = max(series.planned, planned)
+            for scheme, series in members.items():
+                series.planned = max(series.planned, min(reached, caps[scheme]))
+
+
+def describe_damage(folder: ResultFolder, damaged: Sequence[DamagedPart]) -> list[str]:
+    return [
+        f"{folder.files.describe(part.name)} is damaged and was left out: {part.reason}. "
+        "Run the study again to replace its rows."
+        for part in damaged
+    ]
 
 
 def pool(arrays: Sequence[Reals]) -> Reals:
     return arrays[0] if len(arrays) == 1 else np.concatenate([np.zeros(0), *arrays])
 
 
-def _follow_stop_rule(schemes: dict[str, Series], stop: dict, cap: int) -> tuple[int, str]:
+def _follow_stop_rule(schemes: dict[str, Series], stop: dict, caps: dict[str, int]) -> tuple[int, str]:
     """Takes the runner's decisions again: the count at which this point stands, and why."""
+    cap, target = max(caps.values()), stop["ci_half_width"]
     for count in checkpoints(cap):
-        if any(
-            series.length < count or (series.states(count) == MISSING).any() for series in schemes.values()
-        ):
+        if count < min(stop.get("min_realizations") or 0, cap):
+            continue
+        if not all(series.has_all(min(count, caps[name])) for name, series in schemes.items()):
             return count, "unfinished"
-        prefix = {name: series.values(THROUGHPUT, count) for name, series in schemes.items()}
-        if is_precise(prefix, ci_half_width=stop["ci_half_width"], baseline=stop.get("baseline")):
+        # A scheme that has stopped at a cap of its own holds no other back.
+        judged = [name for name in schemes if caps[name] > count or caps[name] == cap]
+        prefix = {name: schemes[name].values(THROUGHPUT, count) for name in judged}
+        baseline = stop.get("baseline") if stop.get("baseline") in judged else None
+        if is_precise(prefix, ci_half_width=target, baseline=baseline):
             return count, "precise"
     # The rule's caution guards against stopping by luck. At the cap there is no choice to guard, but a few
     # equal draws, as in a run of outages, still say nothing about the spread.
-    reached = 0 < widest_half_width(prefix, baseline=stop.get("baseline")) <= stop["ci_half_width"]
-    return cap, "precise" if reached else "cap"
+    return cap, "precise" if 0 < widest_half_width(prefix, baseline=baseline) <= target else "cap"

@@ -64,6 +64,10 @@ class Series:
     def states(self, count: int | None = None) -> States:
         return self._states[: self.length][:count]
 
+    def has_all(self, count: int) -> bool:
+        """Whether each of the first `count` realizations has a row."""
+        return self.length >= count and not (self.states(count) == MISSING).any()
+
     def values(self, metric: str, count: int | None = None) -> Reals:
         """A value for each realization, up to `count` of them, with NaN for a failed or missing row."""
         usable = self.states(count) > FAILED

@@ -9,27 +9,31 @@ import numpy as np
 import pyarrow as pa
 
 from analysis import statistics
-from analysis.reduction.metrics import DEVICES, PLANNED, SECONDS, THROUGHPUT, TRACE
+from analysis.plot_keys import DEVICES, PLANNED, SECONDS, THROUGHPUT, TRACE
 from analysis.reduction.samples import Cell, Samples, pool
 from analysis.reduction.series import FAILED, MISSING, SOLVED, Counts, Series
 from analysis.statistics import Estimate, Reals
 from analysis.store.schema import ARROW_TYPES
 
-Row = dict[str, Any]
+Record = dict[str, Any]
+"""A line of a table, as opposed to a row of results."""
 
 _MEAN = {"realizations": int, "failed": int, "mean": float, "ci_low": float, "ci_high": float, "missing": int}
+_X_MEAN = {"x_mean": float, "x_ci_low": float, "x_ci_high": float, "x_metric": str}
 
 
-def curves(samples: Samples, metric: str) -> pa.Table:
+def curves(samples: Samples, metric: str, x_metric: str | None = None) -> pa.Table:
     """The mean of a metric for each scheme and point. `realizations` counts the rows in the mean."""
     rows = []
     for cell in samples.cells():
         values, counts = samples.values(cell, metric), samples.counts(cell)
         row = _row(samples, cell, values.size, counts, statistics.mean(values))
         row |= {"infeasible": counts.infeasible, "algorithm": samples.design.algorithm(cell[0])}
+        if x_metric:
+            row |= zip(_X_MEAN, (*statistics.mean(samples.values(cell, x_metric)), x_metric), strict=True)
         rows.append(row | {"metric": metric, "stop": samples.stops.get(cell[1])})
     extra = {"infeasible": int, "algorithm": str, "metric": str} | ({"stop": str} if samples.stops else {})
-    return _table(samples, rows, _MEAN | extra)
+    return _table(samples, rows, _MEAN | extra | (_X_MEAN if x_metric else {}))
 
 
 def differences(samples: Samples, metric: str, baseline: str) -> pa.Table:
@@ -86,7 +90,7 @@ def planned(samples: Samples, schemes: Sequence[str]) -> pa.Table:
     for name, column in (("achieved", "mean"), ("achieved_low", "ci_low"), ("achieved_high", "ci_high")):
         table = table.append_column(name, achieved[column])
     wanted = [scheme in schemes for scheme in table["scheme"].to_pylist()]
-    return table.rename_columns({"mean": "planned"}).filter(wanted)
+    return table.rename_columns({"mean": "planned"}).filter(pa.array(wanted, pa.bool_()))
 
 
 def schemes_off_plan(samples: Samples) -> list[str]:
@@ -152,20 +156,20 @@ def _by_position(samples: Samples, column: str, position: str, *, first: int) ->
     return _table(samples, rows, {position: int, **_MEAN})
 
 
-def _summary(used: int, counts: Counts, estimate: Estimate) -> Row:
+def _summary(used: int, counts: Counts, estimate: Estimate) -> Record:
     return dict(zip(_MEAN, (used, counts.failed, *estimate, counts.missing), strict=True))
 
 
-def _row(samples: Samples, cell: Cell, used: int, counts: Counts, estimate: Estimate) -> Row:
+def _row(samples: Samples, cell: Cell, used: int, counts: Counts, estimate: Estimate) -> Record:
     point = dict(zip(samples.design.keys, cell[1], strict=True))
     return {"scheme": cell[0], **point, **_summary(used, counts, estimate)}
 
 
-def _table(samples: Samples, rows: Sequence[Row], columns: dict[str, Any]) -> pa.Table:
+def _table(samples: Samples, rows: Sequence[Record], columns: dict[str, Any]) -> pa.Table:
     return _build(rows, {"scheme": str, **samples.design.sweep_types, **columns})
 
 
-def _build(rows: Sequence[Row], columns: dict[str, Any]) -> pa.Table:
+def _build(rows: Sequence[Record], columns: dict[str, Any]) -> pa.Table:
     # from_pandas makes NaN a null, which is an empty cell to every reader.
     return pa.table(
         {

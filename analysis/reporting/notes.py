@@ -1,15 +1,16 @@
 """What the reader of a report has to know before trusting it."""
 
 from analysis.figures.labels import value_text
+from analysis.plot_keys import FAIRNESS, TRACE
+from analysis.reduction.choices import Choices
 from analysis.reduction.design import Point
-from analysis.reduction.metrics import TRACE
 from analysis.reduction.samples import Samples
 from analysis.reduction.series import Counts
 
 _MOST_POINTS_NAMED = 20
 
 
-def notes_on(samples: Samples) -> list[str]:
+def notes_on(samples: Samples, choices: Choices) -> list[str]:
     design, notes = samples.design, list(samples.damaged)
     counts = sum(map(samples.counts, samples.cells()), Counts())
     if counts.failed:
@@ -21,24 +22,31 @@ def notes_on(samples: Samples) -> list[str]:
             f"Infeasible rows: {counts.infeasible:,}. Their sum throughput counts as 0, but the "
             "throughput per device and the fairness are what their solutions delivered."
         )
+    for metric in dict.fromkeys(filter(None, (choices.metric, choices.x_metric))):
+        used = sum(samples.values(cell, metric).size for cell in samples.cells())
+        if (lacking := counts.solved + counts.infeasible - used) and metric != FAIRNESS:
+            notes.append(
+                f'Rows that have no finite value of "{metric}", and are not in its mean: {lacking:,}. '
+                "A column is empty in rows that are older than it, or whose scheme does not record it."
+            )
     if samples.repeated:
         notes.append(f"Rows that were found more than once, and count once: {samples.repeated:,}.")
 
-    seeds = sorted({folder.manifest.identity["seed"] for folder in design.folders})
+    seeds = design.seeds
     listed = ", ".join(map(str, seeds))
     if len(seeds) > 1 and design.channels_from_file:
         notes.append(f"Seeds {listed} read the same channel file, so they are not independent draws to pool.")
     elif len(seeds) > 1:
         notes.append(f"Seeds {listed} are pooled as independent draws.")
     for scheme, revisions in samples.revisions.items():
-        if len(revisions) > 1:
+        if len(revisions) > 1 and scheme in design.shown:
             notes.append(
                 f'"{scheme}" has rows from several solver revisions: {", ".join(sorted(revisions))}.'
             )
 
     if design.has_column(TRACE):
         traced = {cell[0] for cell in samples.cells() if samples.moments(cell, TRACE).count}
-        if untraced := [f'"{scheme}"' for scheme in design.schemes if scheme not in traced]:
+        if untraced := [f'"{scheme}"' for scheme in design.shown if scheme not in traced]:
             notes.append(f"No traces are stored for {', '.join(untraced)}.")
 
     capped = [point for point in samples.points if samples.stops.get(point) == "cap"]

@@ -8,8 +8,8 @@ from html import escape
 from analysis.figures.layout import Rendering
 from analysis.reduction.design import Design
 from analysis.reporting.sections import Section
-from analysis.reporting.text import Grid, to_grid
-from analysis.store import FORMAT_VERSION, ResultFolder
+from analysis.reporting.text import Cells, to_cells
+from analysis.store import ResultFolder
 from analysis.store.folder import STUDY_FILE
 
 _MOST_ROWS = 2000
@@ -76,23 +76,23 @@ def _section(design: Design, section: Section, figures: Mapping[str, Rendering])
         for name in section.figures
         if name in figures
     ]
-    grid = to_grid(design, section.table, _MOST_ROWS)
-    rest = f"<p>{grid.left_out:,} more rows are in {section.name}.csv.</p>" if grid.left_out else ""
-    shown = " open" if (section.leading or not images) and len(grid.rows) <= 60 else ""
+    shown = to_cells(design, section.table, _MOST_ROWS)
+    rest = f"<p>{shown.left_out:,} more rows are in {section.name}.csv.</p>" if shown.left_out else ""
+    state = " open" if (section.leading or not images) and len(shown.rows) <= 60 else ""
     return (
         f'<h2 id="{section.name}">{escape(section.title)}</h2>\n<p>{escape(section.explanation)}</p>\n'
-        f"{''.join(images)}\n<details{shown}><summary>Table ({section.name}.csv)</summary>\n"
-        f"{_table(grid)}{rest}</details>"
+        f"{''.join(images)}\n<details{state}><summary>Table ({section.name}.csv)</summary>\n"
+        f"{_table(shown)}{rest}</details>"
     )
 
 
-def _table(grid: Grid) -> str:
+def _table(shown: Cells) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
-        starts = (f'<{tag} class="text">' if is_text else f"<{tag}>" for is_text in grid.is_text)
+        starts = (f'<{tag} class="text">' if is_text else f"<{tag}>" for is_text in shown.is_text)
         pieces = (f"{start}{escape(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True))
         return f"<tr>{''.join(pieces)}</tr>\n"
 
-    head, body = row("th", grid.headings), "".join(row("td", cells) for cells in grid.rows)
+    head, body = row("th", shown.headings), "".join(row("td", cells) for cells in shown.rows)
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
@@ -121,7 +121,7 @@ def _reproduction(design: Design, options: Sequence[str]) -> str:
 
 def _provenance(folder: ResultFolder) -> str:
     manifest = folder.manifest
-    facts = [f"Seed {manifest.identity['seed']}; format version {FORMAT_VERSION}."]
+    facts = [f"Seed {manifest.identity['seed']}; begun in format version {manifest.first_version}."]
     facts += [f"Input {name} has the hash {digest}." for name, digest in manifest.input_hashes.items()]
     pieces = [_each("h3", [folder.location]), _each("p", facts)]
     for run in manifest.runs:

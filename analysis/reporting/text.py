@@ -9,18 +9,19 @@ from typing import Any
 import pyarrow as pa
 from rich.cells import cell_len
 
-from analysis.figures.labels import value_text
+from analysis.figures.labels import quantity, value_text
 from analysis.reduction.design import Design
 
 # A spreadsheet takes a cell that begins with one of these for a formula, also after spaces.
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _INTERVALS = {"ci_low": "ci_high", "gain_low": "gain_high", "achieved_low": "achieved_high"}
-_SAID_IN_TITLE = ("metric", "baseline")
+_INTERVALS |= {"x_ci_low": "x_ci_high"}
+_SAID_IN_TITLE = ("metric", "baseline", "x_metric")
 _HEADINGS = {"gain_percent": "gain %", "percentile_5": "5th percentile", "percentile_95": "95th percentile"}
 
 
 @dataclass(frozen=True)
-class Grid:
+class Cells:
     headings: list[str]
     is_text: list[bool]
     rows: list[list[str]]
@@ -31,18 +32,24 @@ def to_csv(table: pa.Table) -> bytes:
     """Numbers keep all their digits. Text that a spreadsheet would evaluate gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(table.column_names)
-    for row in zip(*(column.to_pylist() for column in table.columns), strict=True):
+    for row in (table.column_names, *zip(*(column.to_pylist() for column in table.columns), strict=True)):
         writer.writerow(f"'{cell}" if _looks_like_formula(cell) else cell for cell in row)
     return text.getvalue().encode()
 
 
-def to_grid(design: Design, table: pa.Table, most_rows: int) -> Grid:
+def to_cells(design: Design, table: pa.Table, most_rows: int) -> Cells:
     """Rounds for reading, joins each interval's ends, and drops columns that say nothing."""
     data = table.slice(0, most_rows).to_pydict()
+    titles = _HEADINGS | (
+        {"x_mean": quantity(design, data["x_metric"][0]).plain} if "x_metric" in data else {}
+    )
     columns: list[tuple[str, bool, list[str]]] = []
     for name, values in data.items():
-        if name in _SAID_IN_TITLE or name in _INTERVALS.values() or _says_nothing(table, name):
+        if (
+            (name in _SAID_IN_TITLE and name not in design.keys)
+            or name in _INTERVALS.values()
+            or _says_nothing(table, name)
+        ):
             continue
         is_text = table.schema.field(name).type == pa.string()
         if name in design.keys:
@@ -53,21 +60,21 @@ def to_grid(design: Design, table: pa.Table, most_rows: int) -> Grid:
             cells = _numbers(values)
         else:
             cells = ["" if value is None else str(value) for value in values]
-        columns.append(("95% interval" if name in _INTERVALS else _HEADINGS.get(name, name), is_text, cells))
+        columns.append(("95% interval" if name in _INTERVALS else titles.get(name, name), is_text, cells))
     headings, kinds, cells_by_column = zip(*columns, strict=True)
     rows = [list(row) for row in zip(*cells_by_column, strict=True)]
-    return Grid(list(headings), list(kinds), rows, table.num_rows - len(rows))
+    return Cells(list(headings), list(kinds), rows, table.num_rows - len(rows))
 
 
-def to_terminal(grid: Grid) -> str:
+def to_terminal(table: Cells) -> str:
     """Aligned columns. No cell is ever wrapped or cut, so names can be copied and searched for."""
-    rows = [[printable(cell) for cell in row] for row in (grid.headings, *grid.rows)]
+    rows = [[printable(cell) for cell in row] for row in (table.headings, *table.rows)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     lines = []
     for row in rows:
         gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        cells = zip(row, gaps, grid.is_text, strict=True)
+        cells = zip(row, gaps, table.is_text, strict=True)
         lines.append("  ".join(cell + gap if left else gap + cell for cell, gap, left in cells).rstrip())
     return "\n".join(lines)
 

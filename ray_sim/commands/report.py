@@ -2,9 +2,15 @@
 
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def _figures(*names: str, **options: Any) -> Any:
+    return typer.Option(
+        *names, rich_help_panel="In place of the study's plot keys", show_default=False, **options
+    )
 
 
 def report(
@@ -21,27 +27,62 @@ def report(
         str | None,
         typer.Option(metavar="SCHEME", help="Compare the other schemes with this one, draw by draw."),
     ] = None,
+    scheme: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only these schemes, in this order. Repeatable.")
+    ] = None,
     metric: Annotated[
         str | None,
-        typer.Option(
+        _figures(
             metavar="COLUMN",
-            help="What to average: a numeric column, jain_fairness or min_device_throughput_bits. "
-            "Default: the study's [plot] metric.",
+            help="What to average: a numeric column, jain_fairness, min_device_throughput_bits, or an "
+            'expression such as "= throughput_bits / hap_energy_j".',
         ),
     ] = None,
+    x: Annotated[
+        str | None, _figures("--x", metavar="KEY", help="The swept key, or the metric, on the x-axis.")
+    ] = None,
+    curves: Annotated[
+        list[str] | None,
+        _figures(
+            metavar="KEY", help='A swept key to draw as curves and not as panels. Repeatable; "" for none.'
+        ),
+    ] = None,
+    x_label: Annotated[
+        str | None, _figures(metavar="TEXT", help="With mathematics between dollar signs.")
+    ] = None,
+    y_label: Annotated[str | None, _figures(metavar="TEXT", help="Likewise.")] = None,
+    log_x: Annotated[bool | None, _figures(help="A logarithmic x-axis, or a linear one.")] = None,
+    log_y: Annotated[bool | None, _figures(help="Likewise.")] = None,
 ) -> None:
     """Reduce result folders to tables, figures and report.html. Needs no Ray."""
-    show_report(folders, out=out, baseline=baseline, metric=metric)
+    keys = None if not curves else [key.strip() for each in curves for key in each.split(",") if key.strip()]
+    show_report(
+        folders,
+        warn=True,
+        out=out,
+        baseline=baseline,
+        schemes=scheme,
+        metric=metric,
+        x=x,
+        curves=keys,
+        x_label=x_label,
+        y_label=y_label,
+        log_x=log_x,
+        log_y=log_y,
+    )
 
 
-def show_report(
-    folders: Sequence[str], *, out: str | None = None, baseline: str | None = None, metric: str | None = None
-) -> None:
-    """Writes the report, prints its tables, and sends its notes to standard error."""
+def show_report(folders: Sequence[str], *, warn: bool = False, **options: Any) -> None:
+    """Writes the report, prints its tables, and sends its notes to standard error.
+
+    `warn` repeats the run's warnings, which `run` itself has just printed.
+    """
     import analysis
 
-    written = analysis.report(folders, out=out, baseline=baseline, metric=metric)
+    written = analysis.report(folders, **options)
     print(written.text, flush=True)
+    for warning in written.warnings if warn else ():
+        print(f"Warning: {warning}", file=sys.stderr)
     for note in written.notes:
         print(f"Note: {note}", file=sys.stderr)
     print(

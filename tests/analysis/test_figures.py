@@ -13,17 +13,22 @@ from PIL import Image
 
 import analysis
 from analysis import ResultsError
-from analysis.figures import charts, layout
-from analysis.figures.plotting import KINDS
+from analysis.figures import layout
+from analysis.figures.kinds import TABLE_OF_KIND
 from analysis.figures.styles import styles_for
+from analysis.reduction.choices import choose
 from analysis.reduction.design import Design
+from analysis.reporting.sections import read_for_report, sections
 from tests.analysis.folders import AWKWARD_NAMES, create, filled, plausible_rows, write
 
 TWELVE = {f"scheme number {index}": {} for index in range(12)}
 
 
-def chart_of(path):
-    return charts.curves(Design(path), analysis.curves(path), "throughput_bits")
+def chart_of(path, kind="curves", **asked):
+    design = Design(path)
+    choices = choose(design, asked)
+    found = sections(read_for_report(design, choices), choices)
+    return next(section.figures[kind] for section in found if kind in section.figures)
 
 
 def plotted(path, **options):
@@ -70,7 +75,7 @@ def test_a_plot_that_cannot_be_drawn_lists_the_choices(tmp_path, options, messag
         plotted(tmp_path, **options)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", TABLE_OF_KIND)
 @pytest.mark.parametrize("sweep", [{}, {"devices": [1, 2]}])
 def test_every_kind_draws_data(tmp_path, kind, sweep):
     folder = create(tmp_path, sweep=sweep, save_traces=True, realizations=3)
@@ -124,7 +129,7 @@ def test_names_stay_exactly_their_text(tmp_path, sweep):
     [
         (
             {"ours": {}, "new": {"algorithm": "ew"}, "MMSE": {"algorithm": "mmse"}},
-            ["ours (joint)", "new (EW)", "MMSE"],
+            ["ours", "new (EW)", "MMSE"],
         ),
         ({"ours": {"algorithm": "mmse"}, "EW": {"algorithm": "mmse"}}, ["ours", "EW (MMSE)"]),
     ],

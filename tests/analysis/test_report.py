@@ -62,7 +62,7 @@ def everything(tmp_path_factory):
 def test_every_table_and_figure_is_written(everything):
     path, _ = everything
     both = {"curves", "differences", "convergence", "outage", "planned", "devices", "fairness", "timing"}
-    assert {file.stem for file in path.glob("*.csv")} == both | {"distribution"}
+    assert {file.stem for file in path.glob("*.csv")} == both | {"distribution", "curves-wide"}
     assert {file.stem for file in path.glob("*.pdf")} == both | {"gain", "cdf"}
     assert {file.stem for file in path.glob("*.png")} == both | {"gain", "cdf"}
     with pytest.warns(RuntimeWarning, match="damaged"):
@@ -130,7 +130,14 @@ def test_a_plain_study_gets_only_its_sections_and_out_leaves_the_folder_alone(tm
     report = analysis.report(tmp_path / "run", out=tmp_path / "out")
     assert sorted((tmp_path / "run").rglob("*")) == before
     written = {name.rpartition("/")[2] for name in report.files if name.endswith(".csv")}
-    assert written == {"curves.csv", "distribution.csv", "devices.csv", "fairness.csv", "timing.csv"}
+    assert written == {
+        "curves.csv",
+        "curves-wide.csv",
+        "distribution.csv",
+        "devices.csv",
+        "fairness.csv",
+        "timing.csv",
+    }
     assert report.notes == ["Not part of this report, and perhaps out of date: differences.csv."]
     assert r"line\nbreak \x1b[31m" in report.text
     [record] = read_csv(tmp_path / "out/curves.csv")

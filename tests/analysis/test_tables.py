@@ -11,9 +11,6 @@ from scipy import stats
 
 import analysis
 from analysis import ResultsError
-from analysis.reduction import tables
-from analysis.reduction.design import Design
-from analysis.reporting.sections import read_for_report
 from tests.analysis.folders import create, filled, plausible_rows, row, series, write
 
 
@@ -29,8 +26,8 @@ def counts(record):
     return record["realizations"], record["failed"], record["missing"]
 
 
-def table_of(build, path):
-    return build(read_for_report(Design(path), "throughput_bits")).to_pylist()
+def table_of(name, path):
+    return analysis.table(path, name).to_pylist()
 
 
 @pytest.mark.parametrize("metric", ["throughput_bits", "iterations"])
@@ -74,7 +71,7 @@ def test_values_near_1e9_that_differ_by_1e_3_keep_their_digits(tmp_path):
     [difference] = analysis.differences(tmp_path, baseline="b").to_pylist()
     expected = np.mean(a - b), *stats.ttest_rel(a, b).confidence_interval()
     assert estimate(difference) == pytest.approx(expected, rel=1e-12, abs=0)
-    device = table_of(tables.devices, tmp_path)[0]
+    device = table_of("devices", tmp_path)[0]
     assert device["ci_high"] - device["mean"] == pytest.approx(margin / 2, abs=math.ulp(1e9), rel=0)
 
 
@@ -128,7 +125,7 @@ def test_metrics_of_the_devices_shares(tmp_path):
     assert analysis.curves(tmp_path, metric="min_device_throughput_bits")["mean"][0].as_py() == pytest.approx(
         2 / 3
     )
-    for record, values in zip(table_of(tables.devices, tmp_path), zip(*shares, strict=True), strict=True):
+    for record, values in zip(table_of("devices", tmp_path), zip(*shares, strict=True), strict=True):
         assert estimate(record) == pytest.approx(student(values))
 
 
@@ -137,7 +134,7 @@ def test_a_trace_that_has_ended_holds_its_last_value(tmp_path):
     write(folder, [row("a", 0, 2.0, trace_bits=[1.0, 2.0]), row("a", 1, None), row("a", 4, 1.0)])
     write(folder, [row("a", 2, 9.0, trace_bits=[0.0, 4.0, 8.0, 9.0])])
     write(folder, [row("a", 3, 5.0, trace_bits=[5.0])])
-    records = table_of(tables.convergence, tmp_path)
+    records = table_of("convergence", tmp_path)
     assert [record["iteration"] for record in records] == [0, 1, 2, 3]
     for record, values in zip(records, [(1, 0, 5), (2, 4, 5), (2, 8, 5), (2, 9, 5)], strict=True):
         assert estimate(record) == pytest.approx(student(values))
@@ -149,14 +146,12 @@ def test_outage_distribution_and_timing(tmp_path):
     rows = [row("a", n, v, status="converged" if v else "infeasible") for n, v in enumerate(values)]
     write(folder, [*rows, row("a", 100, None), *(row("b", n, 1.0, solve_seconds=n**2) for n in range(3))])
 
-    outage = table_of(tables.outage, tmp_path)[0]
+    outage = table_of("outage", tmp_path)[0]
     assert estimate(outage, "outage") == pytest.approx((0.07, *stats.binomtest(7, 100).proportion_ci()))
-    spread = table_of(tables.distribution, tmp_path)[0]
+    spread = table_of("distribution", tmp_path)[0]
     found = spread["percentile_5"], spread["median"], spread["percentile_95"]
     assert found == pytest.approx(np.percentile(values, [5, 50, 95]))
-    times = [
-        (t["algorithm"], t["solves"], t["median"], t["total"]) for t in table_of(tables.timing, tmp_path)
-    ]
+    times = [(t["algorithm"], t["solves"], t["median"], t["total"]) for t in table_of("timing", tmp_path)]
     assert times == [("joint", 100, 0.002, pytest.approx(0.2)), ("mmse", 3, 1, 5)]
 
 
@@ -193,7 +188,7 @@ class TestSeveralFolders:
             folders = [tmp_path / name for name in order]
             [record] = analysis.curves(folders).to_pylist()
             assert (record["mean"], counts(record)) == (3, (4, 0, 0))
-            assert estimate(table_of(tables.devices, folders)[0]) == pytest.approx(student([0.5, 1, 1.5, 3]))
+            assert estimate(table_of("devices", folders)[0]) == pytest.approx(student([0.5, 1, 1.5, 3]))
 
     def test_other_seeds_pool_and_pair_only_within_a_seed(self, tmp_path):
         rows = plausible_rows(filled(tmp_path / "1")) + plausible_rows(filled(tmp_path / "2", seed=2))
