@@ -1,11 +1,12 @@
-"""Solve what docs/paper.md needs, or rebuild its figures and its table from the result folders."""
+"""Solve what docs/paper.md needs, or rebuild its figures and its tables from the result folders."""
 
 import argparse
 from pathlib import Path
 
 from analysis import ResultsError, StoreError
-from jobs.paper.page import write_figures, write_table
-from jobs.paper.parts import PARTS, STUDIES, part_of
+from jobs.paper.page import write_figures, write_tables
+from jobs.paper.parts import PARTS, part_of
+from jobs.paper.studies import STUDIES
 from ray_sim import InputError, RunError, run_study
 
 
@@ -16,16 +17,16 @@ def main() -> None:
     run.add_argument("folder", type=Path)
     run.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     run.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
-    run.add_argument("--realizations", type=int, help="default: 100 for joint, 30 for the other parts")
+    run.add_argument("--realizations", type=int, help="default: from 10 to 100, by the part's cost")
     run.add_argument("--workers", type=int, help="as for `wpcn-sim run`")
-    page = commands.add_parser("page", help="write DOCS/figures and the table in DOCS/paper.md")
+    page = commands.add_parser("page", help="write the figures and the tables of claims into DOCS")
     page.add_argument("folder", type=Path)
     page.add_argument("--docs", type=Path, default=Path("docs"))
     arguments = parser.parse_args()
 
     try:
         if arguments.command == "page":
-            write_table(arguments.folder, arguments.docs / "paper.md")
+            write_tables(arguments.folder, arguments.docs)
             write_figures(arguments.folder, arguments.docs / "figures")
             return
         for part in arguments.parts:

@@ -1,14 +1,15 @@
-"""The claims in the paper's section of numerical results, in its order."""
+"""The claims in the paper's section of numerical results, by topic."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from jobs.paper.parts import CLAIM_POINTS, bundled
+from jobs.paper.readings import ALONG_X, CALIBRATED, PATH_LOSS, RANDOM_START, Reading
+from jobs.paper.studies import CLAIM_POINTS
 from jobs.paper.verdicts import Claim, Contrast
 
-_SAME, _CLOSE = 0.02, 0.05
+_VISIBLE, _SAME, _CLOSE = 0.01, 0.02, 0.05
 _ALMOST_NO_TIME_S = 0.01
 _PLACES = {"p_max_dbm": "{} dBm", "irs_elements": "M = {}", "devices": "K = {}"}
 
@@ -18,12 +19,12 @@ _ALL = [*_OPTIMISED, "random IRS", "no IRS"]
 
 
 class _Figure:
-    """Words claims about one study, at its claim points or else at all of its points."""
+    """Words claims about one study, at its claim points."""
 
-    def __init__(self, study: str) -> None:
-        self.study, sweep = study, CLAIM_POINTS[study] or bundled(study)["sweep"]
+    def __init__(self, study: str, *panel: int) -> None:
+        self.study, sweep = study, CLAIM_POINTS[study]
         self.values, self.place = next(iter(sweep.values())), _PLACES[next(iter(sweep))].format
-        self.panel: tuple[int, ...] = ()
+        self.panel = panel
 
     def at(self, value: int) -> tuple[int, ...]:
         return (value, *self.panel)
@@ -71,92 +72,107 @@ def _within(fraction: float, claim: Claim) -> Claim:
     )
 
 
-def _convergence() -> list[Claim]:
-    higher = replace(_Figure("convergence").above("EW ends above MMSE", "EW", ["MMSE"]), about_baselines=True)
-    iterations = "EW needs about as many iterations as MMSE (±1)"
-    return [
-        replace(higher, text=iterations, column="iterations", allowed=(-1, 1)),
-        higher,
-        _within(_CLOSE, replace(higher, text="The gap between them is small")),
-    ]
+def _doubted(claim: Claim, *readings: Reading) -> Claim:
+    """Has MMSE try further readings: by default, all that bear on every scheme."""
+    return replace(claim, doubts=readings or (ALONG_X, PATH_LOSS, RANDOM_START))
 
 
-def _self_interference(elements: int) -> list[Claim]:
-    figure, size = _Figure("self-interference"), f"M = {elements}"
-    figure.panel = (elements,)
-    levels = ["no SI", "SI -120 dB", "SI -100 dB", "SI -80 dB"]
-    steps = [
-        contrast._replace(where=f"{weaker} over {stronger}, {contrast.where}")
-        for weaker, stronger in pairwise(levels)
-        for contrast in figure.above("", weaker, [stronger]).contrasts
-    ]
-    return [
-        _within(
-            _CLOSE,
-            figure.above(
-                f"{size}: −120 dB is nearly as good as no SI up to 34 dBm", levels[1], levels[:1], [30, 34]
+def _of_baselines(claim: Claim) -> Claim:
+    return _doubted(replace(claim, about_baselines=True))
+
+
+_POWER, _ELEMENTS, _DEVICES, _PATTERNS = map(_Figure, ("power", "elements", "devices", "irs-patterns"))
+
+Topics = dict[str, list[Claim]]
+
+
+def _algorithms() -> Topics:
+    higher = _of_baselines(_Figure("convergence").above("EW ends above MMSE", "EW", ["MMSE"]))
+    iterations = "EW needs about as many iterations as MMSE"
+    without_si = "Without SI, EW ends above MMSE", "EW, no SI", ["MMSE, no SI"]
+    others = [scheme for scheme in _ALL if scheme != "no SI"]
+    beats = _ELEMENTS.above("EW without SI beats the schemes with SI", "EW, no SI", others)
+    return {
+        iterations: [replace(higher, text=f"{iterations} (±1)", column="iterations", allowed=(-1, 1))],
+        higher.text: [higher, *(_of_baselines(figure.above(*without_si)) for figure in (_POWER, _ELEMENTS))],
+        "The gap between EW and MMSE is small": [_within(_CLOSE, replace(higher, text="The gap is small"))],
+        beats.text: [replace(beats, about_baselines=True)],
+    }
+
+
+def _self_interference() -> Topics:
+    none, weak, strong = "no SI", "SI -120 dB", "SI -80 dB"
+    little, falling, flat = [], [], []
+    for elements in CLAIM_POINTS["self-interference"]["irs_elements"]:
+        figure, size = _Figure("self-interference", elements), f"M = {elements}"
+        near = figure.above(
+            f"{size}: −120 dB is nearly as good as no SI up to 34 dBm", weak, [none], [30, 34]
+        )
+        small = figure.above(f"{size}: that gap stays small above 34 dBm", weak, [none], [38, 46])
+        little += [_within(_CLOSE, near), _within(2 * _CLOSE, small)]
+        falls = figure.above(f"{size}: −120 dB is better than −80 dB (by {_VISIBLE:.0%})", weak, [strong])
+        falling.append(replace(falls, allowed=(_VISIBLE, math.inf), relative=True))
+        flat.append(
+            _within(_CLOSE, figure.rising(f"{size}: −80 dB is flat from 38 dBm on", [strong], [38, 46]))
+        )
+    topics = {
+        "SI of −120 dB costs little": little,
+        "Throughput falls as the SI grows": falling,
+        "At −80 dB, throughput stops rising from 38 dBm on": flat,
+    }
+    return {
+        topic: [_doubted(each, ALONG_X, PATH_LOSS) for each in claims] for topic, claims in topics.items()
+    }
+
+
+def _benchmarks() -> Topics:
+    simpler = "The proposed scheme beats equal times, a random IRS and no IRS"
+    linear, widens = "The design for a linear harvester is worse", "The gap to half duplex grows with M"
+    return {
+        "Throughput rises with the power, M and K": [
+            _POWER.rising("Every scheme rises with the power", _ALL),
+            _ELEMENTS.rising("Every scheme with optimised phases rises with M", _OPTIMISED),
+            _DEVICES.rising("Every scheme rises with K", _ALL),
+        ],
+        simpler: [
+            *(figure.above(simpler, "proposed", _SIMPLER) for figure in (_POWER, _ELEMENTS)),
+            _DEVICES.above(simpler, "proposed", _SIMPLER, [5, 15]),
+        ],
+        "Those gaps grow with the power, and the first with K": [
+            _POWER.widening("The gaps to them grow with the power", _SIMPLER),
+            _DEVICES.widening("The gap to equal times grows with K", ["equal times"]),
+        ],
+        "Full duplex beats half duplex, and by more without SI": [
+            *(
+                each.above("Full duplex beats half duplex", "proposed", ["half duplex"])
+                for each in (_POWER, _ELEMENTS)
             ),
-        ),
-        _within(
-            2 * _CLOSE,
-            figure.above(f"{size}: the gap stays small above 34 dBm", levels[1], levels[:1], [38, 46]),
-        ),
-        Claim(figure.study, f"{size}: throughput falls as γ grows", steps),
-        _within(_CLOSE, figure.rising(f"{size}: at −80 dB it is flat from 38 dBm on", levels[3:], [38, 46])),
-    ]
+            _DEVICES.above("Full duplex beats half duplex", "proposed", ["half duplex"], [5, 15]),
+            _POWER.above("It does so by more without SI", "no SI", ["proposed"]),
+            _ELEMENTS.above("It does so without SI too", "no SI", ["half duplex"]),
+        ],
+        widens: [_doubted(_ELEMENTS.widening(widens, ["half duplex"]))],
+        linear: [
+            _doubted(_POWER.above(linear, "proposed", ["linear"]), CALIBRATED),
+            _DEVICES.above(linear, "proposed", ["linear"], [5, 15]),
+        ],
+    }
 
 
-def _power() -> list[Claim]:
-    figure = _Figure("power")
-    return [
-        replace(
-            figure.above("Without SI, EW is above MMSE", "EW, no SI", ["MMSE, no SI"]), about_baselines=True
-        ),
-        figure.rising("Every scheme rises with the power", _ALL),
-        figure.above("The proposed scheme beats equal times, a random IRS and no IRS", "proposed", _SIMPLER),
-        figure.widening("Those gaps grow with the power", _SIMPLER),
-        figure.above("Full duplex beats half duplex", "proposed", ["half duplex"]),
-        figure.above("It does so by more without SI", "no SI", ["proposed"]),
-        figure.above("The proposed scheme beats the design for a linear harvester", "proposed", ["linear"]),
-        _within(_SAME, figure.above("PDBF 1 equals the proposed scheme", "PDBF 1", ["proposed"])),
-    ]
+def _patterns() -> Topics:
+    first, second = "PDBF 1 equals DBF, the proposed scheme", "PDBF 2 equals SBF"
+    beats = "DBF beats PDBF 2 and SBF"
+    return {
+        first: [
+            *(_within(_SAME, figure.above(first, "PDBF 1", ["proposed"])) for figure in (_POWER, _DEVICES)),
+            _within(_SAME, _PATTERNS.above(first, "PDBF 1", ["DBF"])),
+        ],
+        second: [_doubted(_within(_SAME, _PATTERNS.above(second, "PDBF 2", ["SBF"])))],
+        beats: [_doubted(_PATTERNS.above(beats, "DBF", ["PDBF 2", "SBF"]))],
+    }
 
 
-def _elements() -> list[Claim]:
-    figure = _Figure("elements")
-    return [
-        figure.rising("Every scheme with optimised phases rises with M", _OPTIMISED),
-        figure.above("EW without SI beats every other scheme", "EW, no SI", _ALL),
-        figure.above("The proposed scheme beats equal times, a random IRS and no IRS", "proposed", _SIMPLER),
-        figure.above("Full duplex beats half duplex at −120 dB", "proposed", ["half duplex"]),
-        figure.above("Full duplex beats half duplex without SI", "no SI", ["half duplex"]),
-        figure.widening("The gap to half duplex grows with M", ["half duplex"]),
-    ]
-
-
-def _devices() -> list[Claim]:
-    figure, benchmarks = _Figure("devices"), [*_SIMPLER, "linear", "half duplex"]
-    return [
-        figure.rising("Every scheme rises with K", _ALL),
-        figure.widening("The gap to equal times grows with K", ["equal times"]),
-        figure.above(
-            "The proposed scheme beats the benchmarks at K = 5 and 15", "proposed", benchmarks, [5, 15]
-        ),
-        figure.above("It beats them at K = 1", "proposed", benchmarks, [1]),
-        _within(_SAME, figure.above("PDBF 1 equals the proposed scheme", "PDBF 1", ["proposed"])),
-    ]
-
-
-def _irs_patterns() -> list[Claim]:
-    figure = _Figure("irs-patterns")
-    return [
-        _within(_SAME, figure.above("PDBF 1 equals DBF", "PDBF 1", ["DBF"])),
-        _within(_SAME, figure.above("PDBF 2 equals SBF", "PDBF 2", ["SBF"])),
-        figure.above("DBF beats PDBF 2 and SBF", "DBF", ["PDBF 2", "SBF"]),
-    ]
-
-
-def _downlink_time() -> list[Claim]:
+def _downlink_time() -> Topics:
     figure, little = _Figure("downlink-time"), _ALMOST_NO_TIME_S
 
     def level(text: str, devices: int, allowed: tuple[float, float]) -> Claim:
@@ -164,26 +180,28 @@ def _downlink_time() -> list[Claim]:
             figure.study, text, [Contrast(f"K = {devices}", [("proposed", (devices,))], [])], allowed
         )
 
-    claims = [
-        replace(figure.rising("Downlink time falls with K", ["proposed"], [1, 15]), allowed=(-math.inf, 0)),
-        replace(
-            figure.rising(f"No step of K raises it (by {little} s)", ["proposed"]),
-            allowed=(-math.inf, little),
-        ),
-        level(f"It is not zero at K = 5 (above {little} s)", 5, (little, math.inf)),
-        level(f"It is almost zero at K = 15 (below {little} s)", 15, (-math.inf, little)),
-    ]
-    return [replace(claim, column="downlink_time_s") for claim in claims]
+    topics = {
+        "The downlink time falls with K, to almost zero at K = 15": [
+            replace(figure.rising("It falls with K", ["proposed"], [1, 15]), allowed=(-math.inf, 0)),
+            replace(
+                figure.rising(f"No step of K raises it (by {little} s)", ["proposed"]),
+                allowed=(-math.inf, little),
+            ),
+            level(f"It is almost zero at K = 15 (below {little} s)", 15, (-math.inf, little)),
+        ],
+        "The downlink time is not zero at K = 5": [
+            level(f"It is not zero at K = 5 (above {little} s)", 5, (little, math.inf))
+        ],
+    }
+    return {
+        topic: [replace(each, column="downlink_time_s") for each in claims]
+        for topic, claims in topics.items()
+    }
+
+
+def all_topics() -> Topics:
+    return _algorithms() | _self_interference() | _benchmarks() | _patterns() | _downlink_time()
 
 
 def all_claims() -> list[Claim]:
-    return [
-        *_convergence(),
-        *_self_interference(20),
-        *_self_interference(80),
-        *_power(),
-        *_elements(),
-        *_devices(),
-        *_irs_patterns(),
-        *_downlink_time(),
-    ]
+    return [claim for claims in all_topics().values() for claim in claims]

@@ -1,81 +1,103 @@
 """Each of the paper's studies, split by cost into parts that have a result folder each.
 
-`joint` and `baselines` are the study's own schemes, and together make its figure. `mmse` solves the joint
-schemes again by MMSE, only at the points that the claims speak of.
+`joint` and `baselines` are the study's own schemes, and together make its figure. Each other part is a
+reading. It has the schemes that its claims need and no earlier part has, at the points that they speak of.
 """
 
-import tomllib
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pyarrow.dataset as ds
-
-from ray_sim.bundled import bundled_studies
+import analysis
+from jobs.paper.claims import all_claims
+from jobs.paper.readings import READINGS, Keys, Reading
+from jobs.paper.studies import CLAIM_POINTS, ROWS_FROM, bundled
+from jobs.paper.verdicts import Claim, Rows
 from ray_sim.errors import InputError
 
-POWERS, ELEMENTS, DEVICES = [30, 38, 46], [20, 100], [1, 5, 15]
-CLAIM_POINTS: dict[str, dict[str, list[int]]] = {
-    "convergence": {},
-    "self-interference": {"p_max_dbm": [30, 34, 38, 46], "irs_elements": [20, 80]},
-    "power": {"p_max_dbm": POWERS},
-    "elements": {"irs_elements": ELEMENTS},
-    "devices": {"devices": DEVICES},
-    "irs-patterns": {"irs_elements": [60]},
-    "downlink-time": {},
-}
-STUDIES = tuple(CLAIM_POINTS)
-REALIZATIONS = {"joint": 100, "baselines": 30, "mmse": 30}
-PARTS = tuple(REALIZATIONS)
+FIGURE_PARTS = ("joint", "baselines")
+PARTS = tuple(dict.fromkeys([*FIGURE_PARTS, *(reading.part for reading in READINGS)]))
 
-# Where a study has these curves already, they are not solved a second time.
-SAME_UNDER_MMSE = {"proposed": "MMSE", "no SI": "MMSE, no SI"}
-# The rows of `devices` hold the downlink time too, under both algorithms.
-ROWS_FROM = {"downlink-time": "devices"}
-
-Rows = dict[tuple[str, tuple[float, ...]], dict[int, dict[str, Any]]]
-"""By scheme and point, then by realization."""
+_REALIZATIONS = {"joint": 100, "baselines": 20, "mmse": 20}
+_OF_OTHER_READINGS = {"joint": 30, "mmse": 10}
+# Its few points are cheap, and its claims are about small differences.
+_FACTOR = {"convergence": 2}
 
 
-def bundled(name: str) -> dict[str, Any]:
-    return tomllib.loads(bundled_studies()[name].read_text(encoding="utf-8"))
+class Home(NamedTuple):
+    """Where the rows of a scheme are."""
+
+    part: str
+    scheme: str
+
+
+class _Split(NamedTuple):
+    parts: dict[str, dict[str, Any]]
+    homes: dict[str, dict[str, Home]]
+    """By the reading's part, then by scheme."""
 
 
 def part_of(name: str, part: str) -> dict[str, Any] | None:
     """The study that fills this part's folder, or None if the part has no schemes."""
-    study = bundled(name)
-    baselines = [scheme for scheme in study["schemes"] if "algorithm" in scheme]
-    schemes = baselines if part == "baselines" else [s for s in study["schemes"] if s not in baselines]
-    if part == "mmse":
-        present = {scheme["name"] for scheme in baselines}
-        schemes = [
-            s | {"algorithm": "mmse"} for s in schemes if SAME_UNDER_MMSE.get(s["name"]) not in present
-        ]
-        study["sweep"] = CLAIM_POINTS[name]
-    return (
-        study | {"schemes": schemes, "realizations": REALIZATIONS[part]}
-        if schemes and study["sweep"]
-        else None
-    )
+    return None if name in ROWS_FROM else _split(name).parts.get(part)
 
 
-def folders(root: Path, name: str, *parts: str) -> list[Path]:
-    return [root / name / part for part in parts if part_of(name, part)]
-
-
-def read_rows(root: Path, name: str, algorithm: str) -> Rows:
-    """The study's rows, with its joint schemes solved by `algorithm`: "joint" or "mmse"."""
+def figure_folders(root: Path, name: str) -> list[Path]:
     name = ROWS_FROM.get(name, name)
-    keys = list(bundled(name)["sweep"])
-    columns = ["scheme", "realization", "throughput_bits", "downlink_time_s", "iterations", "status", *keys]
+    return [root / name / part for part in FIGURE_PARTS if part_of(name, part)]
+
+
+def homes_of(claim: Claim, reading: Reading) -> dict[str, Home]:
+    homes = _split(ROWS_FROM.get(claim.study, claim.study)).homes[reading.part]
+    return {scheme: homes[scheme] for scheme in claim.schemes}
+
+
+def readings_of(claim: Claim) -> list[Reading]:
+    """Those that the claim is tried under, less any that would judge the same rows again."""
+    distinct: dict[tuple[Home, ...], Reading] = {}
+    for reading in filter(claim.is_tried_under, READINGS):
+        distinct.setdefault(tuple(homes_of(claim, reading).values()), reading)
+    return list(distinct.values())
+
+
+def read_rows(root: Path, claim: Claim, reading: Reading) -> Rows:
+    name = ROWS_FROM.get(claim.study, claim.study)
     rows: Rows = {}
-    for folder in folders(root, name, "baselines", algorithm):
+    for scheme, home in homes_of(claim, reading).items():
+        folder = root / name / home.part
         if not (folder / "results").is_dir():
             raise InputError(f"{folder} has no results. Fill it with `python -m jobs.paper run {root}`.")
-        for row in ds.dataset(folder / "results", format="parquet").to_table(columns=columns).to_pylist():
+        for row in analysis.rows(folder, schemes=home.scheme).to_pylist():
             if row["status"] == "failed":
                 raise InputError(f"{folder} has failed rows: see `wpcn-sim status {folder}`.")
-            rows.setdefault((row["scheme"], tuple(row[key] for key in keys)), {})[row["realization"]] = row
-    if algorithm == "mmse":
-        for scheme, baseline in SAME_UNDER_MMSE.items():
-            rows |= {(scheme, point): cell for (other, point), cell in rows.items() if other == baseline}
+            point = tuple(row[key] for key in CLAIM_POINTS[name])
+            rows.setdefault((scheme, point), {})[row["realization"]] = row
     return rows
+
+
+@cache
+def _split(name: str) -> _Split:
+    study, split = bundled(name), _Split({}, {})
+    claims = [claim for claim in all_claims() if ROWS_FROM.get(claim.study, claim.study) == name]
+    solved: dict[str, Home] = {}
+
+    def place(scheme: Keys, part: str, **tables: Any) -> Home:
+        keys = sorted((key, value) for key, value in scheme.items() if key not in ("name", "label"))
+        if (identity := repr((keys, tables.get("channels", {})))) not in solved:
+            solved[identity] = Home(part, scheme["name"])
+            count = _REALIZATIONS.get(part) or _OF_OTHER_READINGS[part.partition("-")[0]]
+            empty = study | tables | {"schemes": [], "realizations": count * _FACTOR.get(name, 1)}
+            split.parts.setdefault(part, empty)["schemes"].append(scheme)
+        return solved[identity]
+
+    for scheme in study["schemes"]:
+        place({"algorithm": "joint"} | scheme, "baselines" if "algorithm" in scheme else "joint")
+    for reading in READINGS:
+        needed = {scheme for claim in claims if claim.is_tried_under(reading) for scheme in claim.schemes}
+        tables = {"sweep": CLAIM_POINTS[name], "channels": reading.channels}
+        split.homes[reading.part] = {
+            scheme["name"]: place(reading.apply(scheme), reading.part, **tables)
+            for scheme in study["schemes"]
+            if scheme["name"] in needed
+        }
+    return split

@@ -1,15 +1,18 @@
 """A claim as paired differences that have to lie in a range, and its verdict."""
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analysis.statistics import Estimate, mean
-from jobs.paper.parts import Rows
+from jobs.paper.readings import Reading
 
 Cell = tuple[str, tuple[float, ...]]
+Rows = dict[Cell, dict[int, dict[str, Any]]]
+"""By scheme and point, then by realization."""
 VERDICTS = ("fails", "unclear", "holds")
 
 
@@ -32,6 +35,18 @@ class Claim:
     column: str = "throughput_bits"
     about_baselines: bool = False
     """Whether it compares EW with MMSE, which leaves nothing to measure under `joint`."""
+    doubts: Sequence[Reading] = ()
+    """The readings that are worth MMSE's time. `joint` tries them all."""
+
+    @property
+    def schemes(self) -> list[str]:
+        cells = (cell for contrast in self.contrasts for cell in contrast.plus + contrast.minus)
+        return list(dict.fromkeys(scheme for scheme, _ in cells))
+
+    def is_tried_under(self, reading: Reading) -> bool:
+        if reading.algorithm == "joint":
+            return not self.about_baselines
+        return not reading.choice or reading in self.doubts
 
 
 class Finding(NamedTuple):
@@ -47,6 +62,13 @@ def judge(claim: Claim, rows: Rows) -> Finding:
     """The finding of the claim's least favourable contrast."""
     findings = (_judge_contrast(claim, contrast, rows) for contrast in claim.contrasts)
     return min(findings, key=lambda finding: (VERDICTS.index(finding.verdict), finding.room))
+
+
+def overall(verdicts: Collection[str]) -> str:
+    """One verdict from those under each reading. A claim "fails" only if no reading leaves room for it."""
+    if "holds" in verdicts:
+        return "depends" if "fails" in verdicts else "holds"
+    return "unclear" if "unclear" in verdicts else "fails"
 
 
 def _judge_contrast(claim: Claim, contrast: Contrast, rows: Rows) -> Finding:

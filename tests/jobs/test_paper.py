@@ -7,10 +7,13 @@ import pytest
 from scipy import stats
 
 from jobs.paper import page, parts
-from jobs.paper.claims import all_claims
-from jobs.paper.verdicts import Claim, Contrast, judge
-from ray_sim import InputError, run_study
+from jobs.paper.claims import all_claims, all_topics
+from jobs.paper.readings import READINGS
+from jobs.paper.studies import ROWS_FROM, STUDIES, bundled
+from jobs.paper.verdicts import Claim, Contrast, judge, overall
+from ray_sim import InputError
 from ray_sim.study import load_study
+from tests.analysis.folders import create, series, write
 
 A, B, C = (("a", (1,)), ("b", (1,)), ("c", (1,)))
 
@@ -19,7 +22,7 @@ def cell(values):
     return {n: {"throughput_bits": value} for n, value in enumerate(values)}
 
 
-@pytest.mark.parametrize("name", parts.STUDIES)
+@pytest.mark.parametrize("name", [name for name in STUDIES if name not in ROWS_FROM])
 def test_a_figures_parts_add_up_to_its_study(name):
     whole = load_study(name)
     schemes = {}
@@ -60,36 +63,73 @@ def test_the_least_favourable_contrast_decides():
     assert (finding.verdict, finding.where, finding.difference.value) == ("fails", "c", -1)
 
 
-@pytest.mark.parametrize("algorithm", ["joint", "mmse"])
-def test_the_parts_solve_every_row_that_a_claim_needs(algorithm):
-    for claim in all_claims():
-        name = parts.ROWS_FROM.get(claim.study, claim.study)
-        studies = filter(None, (parts.part_of(name, part) for part in ("baselines", algorithm)))
-        solved = {
-            (scheme["name"], point)
-            for study in studies
-            for scheme in study["schemes"]
-            for point in itertools.product(*study["sweep"].values())
-        }
-        for contrast in claim.contrasts:
-            for scheme, point in contrast.plus + contrast.minus:
-                stand_in = parts.SAME_UNDER_MMSE.get(scheme) if algorithm == "mmse" else None
-                assert {(scheme, point), (stand_in, point)} & solved, claim.text
+@pytest.mark.parametrize(
+    ("verdicts", "word"),
+    [
+        (["holds", "unclear"], "holds"),
+        (["fails", "unclear", "holds"], "depends"),
+        (["fails", "unclear"], "unclear"),
+        (["fails", "fails"], "fails"),
+    ],
+)
+def test_a_claim_fails_only_if_it_does_under_every_reading(verdicts, word):
+    assert overall(verdicts) == word
 
 
-def test_the_page_is_rebuilt_from_result_folders(tmp_path, monkeypatch):
+@pytest.mark.parametrize("reading", READINGS, ids=lambda reading: reading.part)
+def test_each_claim_is_judged_on_rows_that_were_solved_under_its_reading(reading):
+    claims = [claim for claim in all_claims() if claim.is_tried_under(reading)]
+    assert claims
+    for claim in claims:
+        name = ROWS_FROM.get(claim.study, claim.study)
+        released = {scheme["name"]: scheme for scheme in bundled(name)["schemes"]}
+        for scheme, point in (cell for each in claim.contrasts for cell in each.plus + each.minus):
+            home = parts.homes_of(claim, reading)[scheme]
+            study = parts.part_of(name, home.part)
+            [solved] = [keys for keys in study["schemes"] if keys["name"] == home.scheme]
+            unnamed = {"name": "", "label": ""}
+            assert solved | unnamed == reading.apply(released[scheme]) | unnamed
+            assert study.get("channels", {}) == reading.channels
+            assert point in itertools.product(*study["sweep"].values())
+
+
+def test_the_path_loss_lowers_only_self_interference_that_is_there():
+    [reading] = [each for each in READINGS if each.part == "joint-si-path-loss"]
+    schemes = [{}, {"si_db": -80}, {"si_db": -np.inf}, {"duplex": "half"}]
+    assert [reading.apply(keys).get("si_db") for keys in schemes] == [-150, -110, -np.inf, None]
+
+
+def test_the_pages_are_rebuilt_from_result_folders(tmp_path, monkeypatch):
+    topic = "EW ends above MMSE"
+    claim = all_topics()[topic][0]
     monkeypatch.setattr(page, "STUDIES", ["convergence"])
+    monkeypatch.setattr(page, "all_topics", lambda: {topic: [claim]})
+    monkeypatch.setattr(page, "all_claims", lambda: [claim])
     text = tmp_path / "paper.md"
     text.write_text(f"before\n{page.BEGIN}\nstale\n{page.END}\nafter\n", encoding="utf-8")
     with pytest.raises(InputError, match="has no results"):
-        page.write_table(tmp_path, text)
+        page.write_tables(tmp_path, tmp_path)
 
-    study = parts.part_of("convergence", "baselines") | {"realizations": 2, "system": {"devices": 2}}
-    run_study(study, out=tmp_path / "convergence" / "baselines", workers=0, quiet=True)
-    page.write_table(tmp_path, text)
+    leads = {"baselines": -1, "mmse-along-x": 1, "mmse-si-path-loss": -2, "mmse-random-start": -3}
+    for part, lead in leads.items():
+        folder = create(
+            tmp_path / "convergence" / part,
+            schemes=["EW", "MMSE"],
+            sweep={"irs_elements": [20, 80]},
+            realizations=3,
+            save_traces=True,
+        )
+        for elements, (name, level) in itertools.product((20, 80), [("EW", 5 + lead), ("MMSE", 5)]):
+            write(folder, series(name, level + np.arange(3.0), irs_elements=elements, trace_bits=[1.0, 2.0]))
+    page.write_tables(tmp_path, tmp_path)
     page.write_figures(tmp_path, tmp_path / "figures")
     lines = text.read_text(encoding="utf-8").splitlines()
     assert (lines[0], lines[-1]) == ("before", "after")
     assert "stale" not in lines
-    assert sum("±" in line for line in lines) == 3
+    assert lines[5].startswith(
+        f"| {topic} | **depends on the reading** | Holds: MMSE, along x. Fails: MMSE; "
+    )
+    assert "| MMSE, random start | **fails** | −3.000 ± 0.000 |" in (tmp_path / page.LONG_PAGE).read_text(
+        "utf-8"
+    )
     assert (tmp_path / "figures" / "paper-convergence.png").read_bytes().startswith(b"\x89PNG")
