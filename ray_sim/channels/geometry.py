@@ -1,42 +1,18 @@
 """Where the nodes stand and how their links fade. The fields are keys of `[channels]`."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import PlainValidator
 
+from ray_sim.channels.sizes import SIZE_KEYS, Sizes
 from ray_sim.values import Position, Table, number, one_or_list, position, positions
-from solvers.problem import LINK_AXES
 
 Positions = Annotated[tuple[Position, ...], PlainValidator(positions)]
 Exponent = Annotated[float, PlainValidator(number(0, 10))]
 RicianFactor = Annotated[float, PlainValidator(number(-300, 300, also=(-math.inf, math.inf)))]
 
-SIZE_KEYS = {
-    "K": "devices",
-    "M": "irs_elements",
-    "Nt": "hap_tx_antennas",
-    "Nr": "hap_rx_antennas",
-    "Nd": "device_antennas",
-}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sizes:
-    devices: int
-    irs_elements: int
-    hap_tx_antennas: int
-    hap_rx_antennas: int
-    device_antennas: int
-
-    def shape(self, link: str) -> tuple[int, ...]:
-        """The shape of one realization of a link."""
-        return tuple(getattr(self, SIZE_KEYS[axis]) for axis in LINK_AXES[link])
-
-    @property
-    def bytes_per_realization(self) -> int:
-        return 16 * sum(math.prod(self.shape(link)) for link in LINK_AXES)
+__all__ = ["SIZE_KEYS", "Geometry", "Sizes"]
 
 
 class Geometry(Table):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from ray_sim.channels import file as channel_file
-from ray_sim.channels.formats import mat73, storage
+from ray_sim.channels.files import unpacking
+from ray_sim.channels.formats import storage
 from ray_sim.study import load_study
 from tests.ray_sim.channels.writers import (
     WRITERS,
@@ -49,9 +49,8 @@ def test_every_form_type_and_dropped_axis_reads_back_exactly(tmp_path, form, axi
 def test_a_file_of_many_blocks_is_never_in_memory_whole(tmp_path, monkeypatch, form, axis):
     links = random_links(count=3001, M=20)
     table = write(tmp_path, links, form, axis)
-    for module in (storage, mat73, channel_file):
+    for module in (storage, unpacking):
         monkeypatch.setattr(module, "BLOCK_BYTES", 2**18)
-    monkeypatch.setattr(mat73, "_MOST_SLAB_BYTES", 2**20)
     load_study({})
     tracemalloc.start()
     study = load_study({"channels": table})

@@ -1,0 +1,1 @@
+"""Channel files: from a study's keys and a file's variables to checked realizations."""

@@ -1,0 +1,223 @@
+"""Help with a file that a study cannot read: what it holds, and the keys that would fit its shapes.
+
+Shapes alone seldom decide. So the readings that use the most arrays come first, and among them those that
+keep our order of the axes. Only a reading without an equal is offered as a table to paste.
+"""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from ray_sim.channels.files.layout import Axes, Layout, find_layout, readings_of, shape_text
+from ray_sim.channels.files.request import BLOCKED, FileRequest
+from ray_sim.channels.formats.storage import StoredArray
+from ray_sim.channels.sizes import PATHS, UPLINKS
+from ray_sim.errors import InputError, listing
+from solvers.problem import LINK_AXES
+
+_MOST_STEPS, _MOST_ALTERNATIVES = 300_000, 4
+_DIRECT, _OPTIONAL = ("hap_device", "device_hap"), ("device_irs", "self_interference")
+Assignment = dict[str, tuple[str, Axes]]
+"""For each link, a variable and the names of its axes that are longer than 1."""
+
+
+class _TooManyReadingsError(Exception):
+    pass
+
+
+def mapping_help(
+    contents: Mapping[str, StoredArray | str], named: Mapping[str, str], request: FileRequest
+) -> str:
+    """`named` has the variable that was found for each of our names."""
+    entries = [
+        f"{name} ({each})" if isinstance(each, str) else f"{name} {shape_text(each.nested_shapes)}"
+        for name, each in contents.items()
+    ]
+    holds = f"It holds {listing(entries, 40) or 'nothing'}."
+    taken = {named.get(name) for name in request.extra}
+    arrays = {
+        name: each for name, each in contents.items() if not isinstance(each, str) and name not in taken
+    }
+    pinned = {link: name for link, name in named.items() if name in arrays}
+    pinned |= {
+        name.casefold(): name for name in arrays if name.casefold() in LINK_AXES.keys() - pinned.keys()
+    }
+    try:
+        # The study's own names may be what is wrong.
+        unnamed = {link: name for link, name in pinned.items() if link not in request.renamed}
+        proposals = _Search(arrays, pinned, request).best() or _Search(arrays, unnamed, request).best()
+    except _TooManyReadingsError:
+        return holds
+    if len(proposals) > _MOST_ALTERNATIVES:
+        return f"{holds}\nThe shapes allow several readings, so give channels.arrays and channels.axes."
+    if len(proposals) > 1:
+        texts = [f"As {layout.summary()}:\n  " + "\n  ".join(_keys(each)) for each, layout in proposals]
+        return "\n".join(
+            [holds, f"The shapes allow {len(texts)} readings. Take the keys of the true one.", *texts]
+        )
+    if not proposals or _keys(proposals[0][0]) == _keys(request):
+        return holds
+    proposal, layout = proposals[0]
+    table = "\n".join(["[channels]", f"file = {_quoted(request.location)}", *_keys(proposal)])
+    return f"{holds}\nThe shapes fit {layout.summary()}. If that is what it holds, write:\n\n{table}"
+
+
+def _quoted(text: str) -> str:
+    """As TOML, and safe to print."""
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in quoted)
+
+
+def _keys(request: FileRequest) -> list[str]:
+    def inline(entries: Mapping[str, str]) -> str:
+        keys = [key if re.fullmatch(r"\w+", key, re.ASCII) else _quoted(key) for key in entries]
+        return "{ " + ", ".join(map("{} = {}".format, keys, map(_quoted, entries.values()))) + " }"
+
+    has_plain = any(link not in request.axes for link in ("hap_irs", "irs_device", "hap_device"))
+    lines = {
+        "realization_axis": (has_plain or request.last) and _quoted("last" if request.last else "first"),
+        "reciprocal": request.reciprocal and "true",
+        "arrays": request.renamed and inline(request.renamed),
+        "axes": request.axes and inline({name: " ".join(axes) for name, axes in request.axes.items()}),
+        "extra": request.extra and f"[{', '.join(map(_quoted, request.extra))}]",
+    }
+    return [f"{key} = {value}" for key, value in lines.items() if value]
+
+
+class _Search:
+    def __init__(
+        self, arrays: Mapping[str, StoredArray], pinned: Mapping[str, str], request: FileRequest
+    ) -> None:
+        self._arrays, self._pinned, self._request, self._steps = arrays, pinned, request, 0
+        self._long = {name: [size for size in each.shape if size != 1] for name, each in arrays.items()}
+        self._free = [name for name in arrays if self._long[name] and name not in pinned.values()]
+        self._complex = {name for name, each in arrays.items() if each.is_complex and self._long[name]}
+        self._plain = replace(request, axes={})
+        self._is_single = request.is_pattern
+
+    def best(self) -> list[tuple[FileRequest, Layout]]:
+        """Each is checked by the reader's own rules. The list stops once there are too many to show."""
+        found = [each for links in self._link_sets() for each in self._assignments(links, {}, {})]
+        most = max((len(assignment) for assignment, _ in found), default=0)
+        ranked = []
+        for assignment, lengths in found:
+            if len(assignment) == most:
+                proposal = self._proposal(assignment, lengths)
+                is_usual = self._keeps_order(assignment) and lengths.get("M", 1) >= lengths.get("Nt", 1)
+                # An uplink in any order is just a downlink in another.
+                if is_usual or not proposal.reciprocal or assignment.keys() <= {*UPLINKS, *self._pinned}:
+                    ranked.append(
+                        (len(proposal.axes) if is_usual else len(LINK_AXES) + 1, proposal, assignment)
+                    )
+        checked: dict[str, tuple[FileRequest, Layout]] = {}
+        for _, equals in itertools.groupby(sorted(ranked, key=lambda each: each[0]), lambda each: each[0]):
+            for _, proposal, assignment in equals:
+                shapes = {link: self._arrays[name].nested_shapes for link, (name, _) in assignment.items()}
+                with suppress(InputError):
+                    layout = find_layout(shapes, {link: link for link in shapes}, proposal)
+                    if (
+                        not proposal.reciprocal
+                        or layout.sizes.hap_tx_antennas == layout.sizes.hap_rx_antennas
+                    ):
+                        checked[repr(_keys(proposal))] = proposal, layout
+                if len(checked) > _MOST_ALTERNATIVES:
+                    break
+            if checked:
+                break
+        return list(checked.values())
+
+    def _link_sets(self) -> Iterator[list[str]]:
+        """Both directions or either, and perhaps without the direct links or the surface."""
+        directions = [
+            [link for pair in UPLINKS.items() for link in self._pinned.keys() & pair or [pair[side]]]
+            for side in (0, 1)
+        ]
+        if not self._request.reciprocal:
+            is_two_way = any(
+                {*pair} <= self._pinned.keys() for pair in UPLINKS.items() if "irs_device" not in pair
+            )
+            both = [link for link in PATHS if link != "device_irs"]
+            directions = [both, list(PATHS), *([] if is_two_way else directions)]
+        seen = set()
+        for links, extra in itertools.product(directions, ([], ["self_interference"])):
+            reflected = [link for link in links if link not in _DIRECT]
+            direct = [link for link in links if link in _DIRECT] if self._pinned.keys() & _DIRECT else links
+            for chosen in (links + extra, reflected + extra, direct + extra):
+                if self._pinned.keys() <= {*chosen} and frozenset(chosen) not in seen:
+                    seen.add(frozenset(chosen))
+                    yield sorted(chosen, key=list(LINK_AXES).index)
+
+    def _assignments(
+        self, links: list[str], chosen: Assignment, lengths: dict[str, int]
+    ) -> Iterator[tuple[Assignment, dict[str, int]]]:
+        used = {name for name, _ in chosen.values()}
+        if not links:
+            # No link is called blocked while an array that may be meant for it is left over.
+            if not _blocked(chosen) or self._complex <= used:
+                yield chosen, lengths
+            return
+        link, axes = links[0], LINK_AXES[links[0]]
+        for name in [self._pinned[link]] if link in self._pinned else self._candidates(link, used):
+            for names in itertools.permutations(
+                (*axes, *["N"] * (not self._is_single)), len(self._long[name])
+            ):
+                self._steps += 1
+                if self._steps > _MOST_STEPS:
+                    raise _TooManyReadingsError
+                implied = dict.fromkeys(axes, 1) | dict(zip(names, self._long[name], strict=True))
+                if all(lengths.get(axis, size) == size for axis, size in implied.items()):
+                    yield from self._assignments(links[1:], chosen | {link: (name, names)}, lengths | implied)
+
+    def _candidates(self, link: str, used: set[str]) -> list[str]:
+        """Beside complex arrays, a real one is most often a setting or a result, or else a blocked link."""
+        takes_real = link in _DIRECT or (not self._complex and link not in _OPTIONAL)
+        return [name for name in self._free if name not in used and (takes_real or name in self._complex)]
+
+    @staticmethod
+    def _keeps_order(assignment: Assignment) -> bool:
+        return all(
+            "N" not in names[1:-1]
+            and [axis for axis in names if axis != "N"] == [axis for axis in LINK_AXES[link] if axis in names]
+            for link, (_, names) in assignment.items()
+        )
+
+    def _proposal(self, assignment: Assignment, lengths: Mapping[str, int]) -> FileRequest:
+        request = self._request
+        entries = {
+            last: {
+                link: names
+                for link, (name, names) in assignment.items()
+                if not self._is_default(link, name, names, last, lengths)
+            }
+            for last in (request.last, not request.last)
+        }
+        last = min(entries, key=lambda each: len(entries[each]))
+        renamed = {link: name for link, (name, _) in assignment.items() if name != link}
+        is_one_way = any(
+            (down in assignment) != (up in assignment) and (down, up) != ("irs_device", "device_irs")
+            for down, up in UPLINKS.items()
+        )
+        return replace(
+            request,
+            last=last,
+            reciprocal=request.reciprocal or is_one_way,
+            renamed=renamed
+            | dict.fromkeys(_blocked(assignment), BLOCKED)
+            | {name: each for name, each in request.renamed.items() if name in request.extra},
+            axes=entries[last] | {name: each for name, each in request.axes.items() if name in request.extra},
+        )
+
+    def _is_default(self, link: str, name: str, names: Axes, last: bool, lengths: Mapping[str, int]) -> bool:
+        nested = self._arrays[name].nested_shapes
+        return any(
+            all(lengths.get(axis, 1) == size for axis, size in reading.lengths.items())
+            and tuple(axis for axis in reading.stored if axis and reading.lengths[axis] > 1) == names
+            for reading in readings_of(link, nested, replace(self._plain, last=last), self._is_single)
+        )
+
+
+def _blocked(assignment: Assignment) -> list[str]:
+    return [down for down, up in UPLINKS.items() if down not in assignment and up not in assignment]

@@ -1,0 +1,82 @@
+"""From a `[channels]` table to its source. A study's files and generators are each opened once."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ray_sim.channels.drawn_source import DrawnSource
+from ray_sim.channels.files.checked import ChannelFile
+from ray_sim.channels.files.request import locate_channels, parse_request
+from ray_sim.channels.files.source import FileSource
+from ray_sim.channels.files.unpacking import digest_of
+from ray_sim.channels.generated import GeneratedSource
+from ray_sim.channels.interface import ChannelSource
+from ray_sim.channels.sizes import Sizes
+from ray_sim.errors import InputError
+from ray_sim.plugins import GENERATOR, Plugins
+
+
+class ChannelSources:
+    """It travels to the workers with the study, who then open the same tables without touching a disk."""
+
+    def __init__(self, folder: Path, seed: int) -> None:
+        self._folder, self._seed, self._plugins = folder, seed, Plugins(folder)
+        self._locations: dict[str, str] = {}
+        self._files: dict[str, ChannelFile] = {}
+
+    def open(self, table: Mapping[str, Any], sizes: Sizes, given: Collection[str] = ()) -> ChannelSource:
+        """A file has sizes of its own. `given` are the keys that the user wrote."""
+        if table["file"] is not None:
+            request = parse_request(table, self.locate("file", table["file"]))
+            if repr(request) not in self._files:
+                with _naming("channels.file"):
+                    self._files[repr(request)] = ChannelFile(request)
+            return FileSource(table, self._seed, self._files[repr(request)], "realization_axis" in given)
+        if table["generator"] is not None:
+            with _naming("channels.generator"):
+                plugin = self._plugins.bind(GENERATOR, table["generator"], table["options"])
+            return GeneratedSource(table, sizes, self._seed, plugin)
+        return DrawnSource(table, sizes, self._seed)
+
+    def locate(self, key: str, value: Any) -> Any:
+        """A key's value with absolute paths."""
+        if value is None:
+            return None
+        if key == "file":
+            if value not in self._locations:
+                location = locate_channels(value, self._folder)
+                self._locations[value] = self._locations[location] = location
+            return self._locations[value]
+        if key == "generator":
+            return self._plugins.find(GENERATOR, value).reference
+        return self._plugins.locate_options(value) if key == "options" else value
+
+    def identity(self, key: str, value: Any) -> Any:
+        """A located value with a hash for each file, which has to have been opened."""
+        if value is None:
+            return None
+        if key == "file":
+            return f"sha256:{self.input_hashes[value]}"
+        if key == "generator":
+            return self._plugins.find(GENERATOR, value).identity
+        return self._plugins.identify_options(value) if key == "options" else value
+
+    @property
+    def input_hashes(self) -> dict[str, str]:
+        # Two tables may take different arrays from one folder of .npy files.
+        digests: dict[str, set[str]] = {}
+        for file in self._files.values():
+            digests.setdefault(file.request.location, set()).add(file.sha256)
+        files = {
+            place: digest_of(sorted(each)) if len(each) > 1 else min(each) for place, each in digests.items()
+        }
+        return files | self._plugins.input_hashes
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
