@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ray_sim import signals
+from ray_sim.commands.check import check
 from ray_sim.commands.export_channels import export_channels
 from ray_sim.commands.fit_harvester import fit_harvester
 from ray_sim.commands.replay import replay
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run, studies, status, report, replay, fit_harvester, export_channels):
+for command in (run, check, studies, status, report, replay, fit_harvester, export_channels):
     app.command()(command)
 
 

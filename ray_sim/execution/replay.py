@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ray_sim.messages import bullets, columns, say
 from ray_sim.pools.threads import pin_loaded_libraries
 from ray_sim.scheduling.shards import Shard
 from ray_sim.study import Study, load_study
+from ray_sim.study.schema import full_name
 from ray_sim.workers.worker import Worker, describe
 from solvers import Result
 from solvers.catalogue import ensure_compiled
@@ -43,11 +45,11 @@ class Replay:
         print(f"{scheme.name} ({scheme.algorithm}), realization {realization}{place}")
         print(f"Stored:   {_outcome(stored) if stored else 'no row yet'}", flush=True)
         ensure_compiled(study.built_in_algorithms, say)
-        worker = Worker(study, self._folder.manifest.schema)
+        worker = Worker(study, self._folder.manifest.worker_schema)
         worker.load()
         try:
             with pin_loaded_libraries():
-                result = worker.solve_case(worker.draw(self._shard, channels, realization)[0], 0, realization)
+                result = worker.solve_case(worker.draw(self._shard, channels, realization)[0], realization)
         except (Exception, SystemExit) as error:
             traceback.print_exc()
             print(f"Replayed: {_outcome({'error': describe(error)})}")
@@ -82,10 +84,10 @@ def _study_of(folder: ResultFolder, scheme: str) -> Study:
     schemes = {entry["name"]: entry for entry in manifest.study["schemes"]}
     if scheme not in schemes:
         raise InputError(f"{folder.location} has no scheme {scheme!r}. It has:\n{bullets(list(schemes))}")
-    study = load_study(
-        {key: value for key, value in manifest.study.items() if key != "stop"}
-        | {"schemes": [schemes[scheme]]}
-    )
+    study = load_study(manifest.study, only_scheme=scheme)
+    # Swept files that this scheme does not use have not been hashed.
+    unused = (axis for axis in study.sweep if full_name(axis) not in study.working_keys)
+    study = replace(study, sweep=study.sweep | {axis: tuple(manifest.sweep_values[axis]) for axis in unused})
     if changes := extension.differences(manifest, extension.manifest_of(study, [])):
         raise InputError(
             f"An input file has changed since {folder.location} was solved:\n{bullets(changes)}\n"

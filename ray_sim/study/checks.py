@@ -1,175 +1,137 @@
-"""Checks that involve several keys. Each holds at every point of the sweep, and for every scheme."""
+"""Checks that involve several keys. Each gets one scenario, and holds for all of them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
 
-from ray_sim import limits
-from ray_sim.channels.geometry import SIZE_KEYS, Geometry, Sizes
+from ray_sim.channels.sizes import Sizes
 from ray_sim.errors import InputError
-from ray_sim.study.messages import stated
-from ray_sim.study.schema import CHANNEL_FILE_KEYS, DEFAULT_SETTINGS, HARVESTER_KEYS
-from ray_sim.study.schemes import StudyScheme
-from ray_sim.study.sweep import Settings
-from solvers.catalogue import unsupported_key
-from solvers.harvesters import Harvester
-
-_NEAREST_M = 1e-3
-_PER_DEVICE_KEYS = (
-    "system.weights",
-    "system.min_throughput_bits",
-    *(f"harvester.{key}" for key in (*HARVESTER_KEYS["logistic"], "efficiency")),
-    "channels.device_positions_m",
-)
+from ray_sim.study.formulas import Formula
+from ray_sim.study.scenario import SIZES, Scenario
+from ray_sim.study.scenarios import Scenarios
+from ray_sim.study.schema import KEYS, short_name
+from ray_sim.study.schemes import prefixed
+from ray_sim.study.setting import blank_channels, build_problem
+from ray_sim.values import stated
+from solvers.catalogue import BUILT_IN
+from solvers.features import FEATURES, unsupported
+from solvers.problem import Problem
 
 
-def idle_keys(settings: Settings) -> dict[str, str]:
-    """The settings that have no effect in this study, each with the reason."""
-    idle: dict[str, str] = {}
-    for model, keys in HARVESTER_KEYS.items():
-        if model not in settings.values("harvester.model"):
-            idle |= {f"harvester.{key}": f'without harvester.model = "{model}"' for key in keys}
-    if settings.values("channels.file") != (None,):
-        # The number of surfaces still says how to split a file's elements for the estimation error.
-        drawn = [key for key in Geometry.model_fields if key != "irs_positions_m"]
-        return idle | {f"channels.{key}": "with channels.file, which gives the channels" for key in drawn}
-    idle |= {f"channels.{key}": "without channels.file" for key in CHANNEL_FILE_KEYS}
-    if settings.is_changed("channels.device_positions_m"):
-        reason = "with channels.device_positions_m"
-        idle |= {"channels.device_centers_m": reason, "channels.device_radius_m": reason}
-    return idle
+def check_formulas(scenarios: Scenarios) -> None:
+    for key in KEYS:
+        entries = [*(keys.get(key) for keys in scenarios.tables), *scenarios.sweep.get(short_name(key), ())]
+        if any(isinstance(entry, Formula) for entry in entries):
+            scenarios.visit(partial(Scenario.stated_value, key=key))
 
 
-def check_no_idle_keys(settings: Settings) -> None:
-    for key, reason in idle_keys(settings).items():
-        if settings.is_changed(key):
-            raise InputError(
-                f"{settings.named(key)} has no effect {reason}. Remove it, or change the other key."
-            )
+def check_network(scenarios: Scenarios) -> list[str]:
+    """Raises `InputError` or returns warnings."""
+    warnings = [each for key in SIZES for each in scenarios.visit(partial(_check_size, key)) if each]
+    for key, declaration in KEYS.items():
+        if declaration.per_device:
+            scenarios.visit(partial(_check_list, key))
+    scenarios.visit(_check_weights)
+    scenarios.visit(_check_channels)
+    for found in scenarios.visit(lambda scenario: scenario.bound_harvester.warnings):
+        warnings += found
+    return warnings
 
 
-def largest_sizes(settings: Settings) -> Sizes:
-    return Sizes(**{key: max(settings.values(f"system.{key}")) for key in SIZE_KEYS.values()})
-
-
-def check_sizes(sizes: Sizes) -> None:
-    if sizes.bytes_per_realization > limits.MOST_REALIZATION_BYTES:
-        keys = ", ".join(stated(f"system.{key}", size) for key, size in vars(sizes).items())
+def _check_size(key: str, scenario: Scenario) -> str | None:
+    """A size that the channels settle may be given too, if it agrees. A scheme's own channels win."""
+    if not (scenario.is_given(key) and (other := scenario.settled_by(key))):
+        return None
+    is_file = other == "channels.file"
+    overruled = scenario.is_own(other) and not scenario.is_own(key)
+    if is_file and scenario.is_swept(key) and not overruled:
         raise InputError(
-            f"with {keys}, one realization takes {sizes.bytes_per_realization / limits.GIB:.0f} GiB, and the "
-            f"limit is {limits.MOST_REALIZATION_BYTES // limits.GIB} GiB. Lower one of them."
+            f"{scenario.named(key)} does not combine with channels.file, whose arrays settle it. "
+            'Sweep "channels.file" over several files instead.'
+        )
+    if (wanted := scenario.stated_value(key)) == (size := scenario.value(key)):
+        return None
+    if overruled:
+        message = (
+            f"{scenario.named(other)} has {short_name(key)} = {size}, which wins over {scenario.named(key)}."
+        )
+        return message if scenario.is_changed(key) else None
+    if is_file:
+        raise InputError(
+            f"{scenario.named(key)} = {wanted}, but the arrays in {scenario.value(other)} have {size}. "
+            "Remove the key."
+        )
+    raise InputError(
+        f"{stated(scenario.named(other), scenario.value(other))} has {size} entries, but "
+        f"{scenario.named(key)} is {wanted}. Give one for each device, or remove {short_name(key)}."
+    )
+
+
+def _check_list(key: str, scenario: Scenario) -> None:
+    table, _, name = key.partition(".")
+    if table == "channels" or (table == "harvester" and name not in scenario.bound_harvester.parameters):
+        return  # Positions settle the number of devices, and another model's keys are not used.
+    if isinstance(value := scenario.value(key), tuple) and len(value) != (
+        count := scenario.system["devices"]
+    ):
+        fix = "Give one for each device, or one number for all."
+        if scenario.is_swept("system.devices"):
+            fix = "While the number of devices is swept, a list with one per device cannot fit every point."
+        raise InputError(
+            f"{stated(scenario.named(key), value)} has {len(value)} entries, but system.devices is "
+            f"{count}. {fix}"
         )
 
 
-def check_rows(settings: Settings, schemes: int, realizations: int) -> None:
-    rows = math.prod(map(len, settings.swept.values())) * schemes * realizations
-    if rows > limits.MOST_ROWS:
+def _check_weights(scenario: Scenario) -> None:
+    weights = scenario.system["weights"]
+    if not (any(weights) if isinstance(weights, tuple) else weights):
+        raise InputError(f"{stated(scenario.named('system.weights'), weights)} needs a weight above 0.")
+
+
+def _check_channels(scenario: Scenario) -> None:
+    source = scenario.source
+    is_missed = not source.has_self_interference and self_interference_db(scenario) > -math.inf
+    source.check(scenario.scheme.title if is_missed else None)
+
+
+def self_interference_db(scenario: Scenario) -> float:
+    """The gain with which the channels' own link of self-interference counts."""
+    counts = scenario.value("schemes.duplex") == "full" and scenario.system["si_model"] == "channel"
+    return scenario.system["si_db"] if counts else -math.inf
+
+
+def check_algorithms(scenarios: Scenarios) -> list[str]:
+    """Each has to take its options, and to support what its scenarios use. Returns warnings."""
+    warnings: list[str] = []
+    for scheme in scenarios.schemes:
+        chosen = stated("algorithm", scheme.algorithm)
+        if scheme.plugin:
+            with prefixed(f"{scheme.title}: {chosen}"):
+                plugin = scheme.plugin.with_options(scenarios.at(scheme).value("schemes.options"))
+            warnings += (f"{scheme.title}: {chosen}: {warning}" for warning in plugin.warnings)
+            supports = getattr(plugin.load(), "supports", None)
+        else:
+            supports = BUILT_IN[scheme.algorithm].supports if not scheme.model else None
+        if supports is not None and supports != FEATURES:
+            scenarios.visit(partial(_check_support, chosen, supports), schemes=[scheme])
+    return warnings
+
+
+def _check_support(chosen: str, supports: frozenset[str], scenario: Scenario) -> None:
+    try:
+        key = unsupported(supports, problem_with_features(scenario), scenario.restrictions)
+    except ValueError as error:
+        raise InputError(f"{scenario.scheme.title}: {chosen}: {error}.") from None
+    if key:
+        fix = "add it to the class's `supports`" if scenario.scheme.plugin else 'use algorithm = "joint"'
         raise InputError(
-            f"realizations = {realizations} at every sweep point and for every scheme makes {rows:,} rows, "
-            f"and the limit is {limits.MOST_ROWS:,}. Ask for fewer."
+            f"{scenario.scheme.title}: {key} does not combine with {chosen}. Remove it, or {fix}."
         )
 
 
-def _lists(settings: Settings, schemes: Sequence[StudyScheme]) -> Iterator[tuple[str, Any]]:
-    for key in _PER_DEVICE_KEYS:
-        yield from ((settings.named(key), value) for value in settings.values(key))
-    for scheme in schemes:
-        yield f"{scheme.title}: min_throughput_bits", scheme.overrides.get("min_throughput_bits")
-
-
-def check_lists(settings: Settings, schemes: Sequence[StudyScheme], device_counts: Sequence[int]) -> None:
-    for key, value in _lists(settings, schemes):
-        if isinstance(value, tuple) and set(device_counts) != {len(value)}:
-            count = next(count for count in device_counts if count != len(value))
-            fix = "Give one for each device" + ("." if "positions" in key else ", or one number for all.")
-            if len(set(device_counts)) > 1:
-                fix = (
-                    "While the number of devices is swept, a list with one per device cannot fit every point."
-                )
-            raise InputError(
-                f"{stated(key, value)} has {len(value)} entries, but system.devices is {count}. {fix}"
-            )
-    for weights in settings.values("system.weights"):
-        if not _largest(weights):
-            raise InputError(f"{stated(settings.named('system.weights'), weights)} needs a weight above 0.")
-
-
-def _largest(value: float | tuple[float, ...]) -> float:
-    return max(value) if isinstance(value, tuple) else value
-
-
-def check_surfaces(settings: Settings, element_counts: Sequence[int]) -> None:
-    for surfaces in sorted(set(map(len, settings.values("channels.irs_positions_m")))):
-        for elements in element_counts:
-            if elements % surfaces:
-                raise InputError(
-                    f"the {surfaces} surfaces of {settings.named('channels.irs_positions_m')} cannot share "
-                    f"system.irs_elements = {elements} evenly. Use a multiple of {surfaces}."
-                )
-
-
-def layouts(settings: Settings, *more_keys: str) -> Iterator[Geometry]:
-    """Every arrangement of the nodes in the sweep, combined with the further keys of `[channels]`."""
-    keys = [key for key in Geometry.model_fields if key.endswith("_m")]
-    for table in settings.combinations(*(f"channels.{key}" for key in (*keys, *more_keys))):
-        yield Geometry.model_construct(**table)
-
-
-def check_layouts(settings: Settings) -> None:
-    for geometry in layouts(settings):
-        radii, discs = geometry.device_radius_m, len(geometry.device_centers_m)
-        if isinstance(radii, tuple) and len(radii) != discs:
-            raise InputError(
-                f"{stated('channels.device_radius_m', radii)} has {len(radii)} entries, but "
-                f"channels.device_centers_m has {discs}. Give one for each disc, or one number for all."
-            )
-        hap = [("hap_position_m", geometry.hap_position_m)]
-        surfaces = [("irs_positions_m", place) for place in geometry.irs_positions_m]
-        device_key = "device_positions_m" if geometry.device_positions_m else "device_centers_m"
-        devices = [(device_key, place) for place, radius in geometry.discs() if radius < _NEAREST_M]
-        for ones, others in ((hap, surfaces + devices), (surfaces, devices)):
-            for one_key, one in ones:
-                for other_key, other in others:
-                    if math.dist(one, other) < _NEAREST_M:
-                        raise InputError(
-                            f"{stated(f'channels.{one_key}', one)} is also in channels.{other_key}, and a "
-                            "link of no length has no path loss. Move one of them."
-                        )
-
-
-def scheme_values(settings: Settings, scheme: StudyScheme, key: str) -> tuple[Any, ...]:
-    """Every value that a `[system]` key takes for this scheme."""
-    return (scheme.overrides[key],) if key in scheme.overrides else settings.values(f"system.{key}")
-
-
-def check_algorithms(
-    settings: Settings, schemes: Sequence[StudyScheme], harvesters: Sequence[Harvester]
-) -> None:
-    for scheme in schemes:
-        has_floors = any(map(_largest, scheme_values(settings, scheme, "min_throughput_bits")))
-        objective = scheme.restrictions.objective
-        for harvester in harvesters:
-            key = unsupported_key(
-                scheme.algorithm, objective=objective, harvester=harvester, has_floors=has_floors
-            )
-            if key:
-                raise InputError(
-                    f"{scheme.title}: {key} does not combine with {stated('algorithm', scheme.algorithm)}. "
-                    'Remove it, or use algorithm = "joint".'
-                )
-
-
-def needs_self_interference(settings: Settings, scheme: StudyScheme) -> bool:
-    return scheme.restrictions.duplex == "full" and max(scheme_values(settings, scheme, "si_db")) > -math.inf
-
-
-def settings_in_use(settings: Settings) -> dict[str, Any]:
-    """The base value of each setting that has one and has an effect."""
-    idle = set(idle_keys(settings))
-    if "channels.file" in settings.swept:
-        idle |= {f"system.{key}" for key in SIZE_KEYS.values()}  # Each file has its own.
-    return {
-        key: settings.base[key]
-        for key in DEFAULT_SETTINGS
-        if key not in idle and settings.base[key] is not None
-    }
+def problem_with_features(scenario: Scenario) -> Problem:
+    """A small stand-in that uses the same features, and depends on no other key."""
+    ones = dict.fromkeys(map(short_name, SIZES), 1)
+    channels = blank_channels(Sizes(**ones | {"devices": scenario.system["devices"]}))
+    keys = FEATURES | {"si_db"} if scenario.is_changed("system.si_model") else FEATURES
+    return build_problem(scenario, channels, keys)

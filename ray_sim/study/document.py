@@ -11,10 +11,10 @@ from typing import Any
 
 from ray_sim.bundled import bundled_studies
 from ray_sim.errors import InputError, shorten, suggest
-from ray_sim.user_files import find_file, locate, read_text
+from ray_sim.user_files import TextFile, as_text, find_file, locate, read_text
 
 _DEEPEST = 12
-_VERBATIM_TABLES = ("where", "options")
+VERBATIM_TABLES = ("where", "options", "model_options")
 """Their keys are the user's own names."""
 
 # The first pattern that the offending line matches gives the advice.
@@ -23,9 +23,10 @@ _SYNTAX_ADVICE = (
     (r"[“”‘’„]", "Use straight quotes."),
     (r"[−–—]\s*(\d|inf)", "Use a plain hyphen as the minus sign."),
     (r'"[^"]*\\', "In a path, write / for \\, or use single quotes."),
+    (r"=\s*=", 'Put an expression in quotes: "= 1 - w".'),
     (r"=\s*-?\d+,\d+\s*(#|$)", "Write a decimal point for a decimal comma, and a list in brackets: [1, 2]."),
     (r"=\s*\[.*;", "Separate the values with commas."),
-    (r"=\s*\[?\s*-?[\d.]+\s*:", "Write the values out: [30, 32, 34]."),
+    (r"=\s*\[?\s*-?[\d.]+\s*:", "Write a range as { from = 30, to = 34, step = 2 }."),
     (r"(=|\[|,)\s*-?\.\d|\d\.\s*($|,|\])", "A number needs a digit on both sides of its point."),
     (r"=.*\b(True|False|TRUE|FALSE|Inf|INF)\b", "Write true, false and inf in lower case."),
     (r"=\s*-?[\d.]+\s*[a-df-zA-DF-Zµ%]", "Leave the unit out: it is in the key's name."),
@@ -51,13 +52,28 @@ def read_document(source: str | Path | Mapping[str, Any]) -> Document:
     if isinstance(source, Mapping):
         content = _respell_all(source, "the study")
         return Document(content=content, origin="the study", default_name="study", folder=Path.cwd())
-    path = _find_study(os.fspath(source))
-    file = read_text(path)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A study is a path, a bundled study's name or a dict; got {shorten(repr(source))}.")
+    if os.fspath(source).lower().startswith("s3://"):
+        path, file = Path.cwd() / Path(source).name, _read_from_s3(os.fspath(source))
+    else:
+        file = read_text(path := _find_study(os.fspath(source)))
     origin = shorten(str(source), 400)
     content = _respell_all(_parse(file.text, origin), origin)
     name = shorten(path.stem)
-    warnings = file.warnings if content else (f"{origin} sets nothing, so every key has its default.",)
+    warnings = file.warnings
+    if all(table == {} for table in content.values()):
+        warnings += (f"{origin} is empty, so every key has its default. Was it saved?",)
     return Document(content=content, origin=origin, default_name=name, folder=path.parent, warnings=warnings)
+
+
+def _read_from_s3(uri: str) -> TextFile:
+    from analysis.store.files import open_files
+
+    folder, _, name = uri.rpartition("/")
+    if (content := open_files(folder).read(name)) is None:
+        raise InputError(f"there is no file {shorten(uri, 400)}. Check the path.")
+    return as_text(Path(name), content)
 
 
 def _find_study(name: str) -> Path:
@@ -109,7 +125,7 @@ def respell(value: Any, *, key: str = "", depth: int = 0, verbatim: bool = False
     """A copy in plain Python types, with the keys in our spelling."""
     if depth > _DEEPEST:
         raise InputError(f"{shorten(key)} is nested too deeply.")
-    verbatim = verbatim or key.rpartition(".")[2] in _VERBATIM_TABLES
+    verbatim = verbatim or key.rpartition(".")[2] in VERBATIM_TABLES
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for given, entry in value.items():
@@ -119,8 +135,10 @@ def respell(value: Any, *, key: str = "", depth: int = 0, verbatim: bool = False
             if entry is not None:
                 table[name] = respell(entry, key=name, depth=depth + 1, verbatim=verbatim)
         return table
-    if hasattr(value, "tolist"):  # NumPy's arrays and numbers
+    if hasattr(value, "tolist") and not callable(value):  # NumPy's arrays and numbers
         value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, list | tuple | range):
         return [respell(entry, key=key, depth=depth + 1, verbatim=verbatim) for entry in value]
     if isinstance(value, int) and value.bit_length() > 1024:

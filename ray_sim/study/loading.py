@@ -1,205 +1,174 @@
-"""From what the user gave to a checked study. Neither Ray nor Numba is loaded for it."""
+"""From what the user gave to a checked study. Ray is not loaded for it, nor Numba but for a user's model."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ray_sim.channels.file import ChannelFile, open_channel_file
-from ray_sim.channels.geometry import SIZE_KEYS
-from ray_sim.errors import InputError, suggest
+from analysis.plot_keys import check_plot
+from ray_sim.errors import InputError
+from ray_sim.rectifiers.keys import is_plugin
 from ray_sim.study import checks
 from ray_sim.study.cautions import find_cautions
+from ray_sim.study.counts import check_stop, count_realizations
 from ray_sim.study.document import Document, read_document
-from ray_sim.study.harvesters import build_harvester, check_passive, read_curves, tables_of
-from ray_sim.study.messages import stated, validate
-from ray_sim.study.overrides import apply_algorithm, apply_override
-from ray_sim.study.schema import SETTING_TABLES, StudyFile
-from ray_sim.study.schemes import StudyScheme, bind_schemes
+from ray_sim.study.effects import Effects, check_parameters_are_used
+from ray_sim.study.formulas import ValueReader
+from ray_sim.study.inputs import Inputs
+from ray_sim.study.messages import validate
+from ray_sim.study.models import check_models
+from ray_sim.study.overrides import Assignments, apply_algorithm, apply_override, parse_assignments
+from ray_sim.study.scenario import Scenario
+from ray_sim.study.scenarios import Scenarios
+from ray_sim.study.schema import NETWORK_TABLES, StudyFile, full_name, short_name
+from ray_sim.study.schemes import StudyScheme, bind_schemes, given_keys
+from ray_sim.study.setting import channel_group
 from ray_sim.study.study import Study
-from ray_sim.study.sweep import Cell, Settings, cells, parse_sweep, sweep_key
-from ray_sim.user_files import find_file
+from ray_sim.study.sweep import Cell, cells, flatten, read_sweep
 
-_FILE_KEYS = ("channels.file", "harvester.file")
+_MOST_SURVEYED = 40
+"""Points of each scheme at which drawn or generated channels are looked at for warnings."""
+_MOST_WARNINGS = 40
 
 
 def load_study(
     source: str | Path | Mapping[str, Any],
     *,
-    overrides: Sequence[str] = (),
+    overrides: Assignments = (),
     realizations: int | None = None,
-    algorithm: str | None = None,
+    algorithm: str | type | None = None,
+    only_scheme: str | None = None,
+    try_algorithms: bool = True,
 ) -> Study:
     """Read and check a study: a path, the name of a bundled study, or a dictionary shaped like the file.
 
-    `overrides` are "KEY=VALUE" as for `--set`, and `algorithm` replaces every scheme's. Raises `InputError`.
+    `overrides` are as for `--set`, and `algorithm` replaces every scheme's. `only_scheme` keeps one scheme of
+    a stored study, whose other keys may then be of no use. Raises `InputError`.
     """
     document = read_document(source)
+    changes = parse_assignments(overrides, "--set")
     given = {
-        "--set": overrides,
+        "--set": changes,
         "--realizations": realizations is not None,
         "--algorithm": algorithm is not None,
     }
     options = " and ".join(option for option, is_given in given.items() if is_given)
+    if realizations is not None:
+        changes += parse_assignments({"realizations": realizations}, "--realizations")
     try:
-        warnings = [
-            warning for assignment in overrides for warning in apply_override(document.content, assignment)
-        ]
+        warnings = [each for key, value in changes for each in apply_override(document.content, key, value)]
         if algorithm is not None:
             apply_algorithm(document.content, algorithm)
-        if realizations is not None:
-            document.content["realizations"] = realizations
-        return _build(document, warnings)
+        study = _build(document, warnings, only_scheme, try_algorithms and only_scheme is None)
     except InputError as error:
         raise InputError(f"{document.origin}{f' (with {options})' if options else ''}: {error}") from None
+    warnings = list(dict.fromkeys(warnings))
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [f"there are {more:,} more warnings."]
+    study.warnings.extend([*document.warnings, *(f"{document.origin}: {each}" for each in warnings)])
+    return study
 
 
-def _build(document: Document, warnings: list[str]) -> Study:
-    file = validate(StudyFile, document.content)
-    base = {f"{table}.{key}": value for table in SETTING_TABLES for key, value in getattr(file, table)}
-    settings = Settings(base, parse_sweep(file.sweep))
-    checks.check_no_idle_keys(settings)
-    _resolve_paths(settings, document.folder)
-    schemes = bind_schemes(file.schemes, document.folder)
-    _check_stop_and_plot(file, schemes)
-    curves = read_curves(settings)
-    models = [(model, next(tables_of(settings, model))) for model in settings.values("harvester.model")]
-    checks.check_algorithms(
-        settings, schemes, [build_harvester({"model": name, **keys}, curves) for name, keys in models]
-    )
-
-    channel_files = _open_channel_files(file, settings, schemes)
-    if (
-        places := settings.values("channels.device_positions_m")[0]
-    ) and "devices" not in file.system.model_fields_set:
-        base["system.devices"] = len(places)
-    _check_network(settings, schemes, list(channel_files.values()))
-    realizations = _count_realizations(file, list(channel_files.values()))
-    checks.check_rows(settings, len(schemes), realizations)
-
-    hashes = {path: channel_file.sha256 for path, channel_file in channel_files.items()}
-    hashes |= {str(curve.path): curve.sha256 for curve in curves.values()}
-    hashes |= {
-        each.plugin.reference.rpartition(":")[0]: each.plugin.sha256 for each in schemes if each.plugin
-    }
-    warnings += find_cautions(settings, schemes, list(channel_files.values()))
-    warnings += (warning for each in channel_files.values() for warning in each.warnings)
-    warnings += (warning for curve in curves.values() for warning in curve.warnings)
-    return Study(
+def _build(document: Document, warnings: list[str], only_scheme: str | None, try_algorithms: bool) -> Study:
+    flat = flatten(document.content.get("sweep", {}))
+    read = ValueReader(flat)
+    file = validate(document.content, read)
+    scenarios = _bind(file, read_sweep(flat, read), document.folder, only_scheme)
+    warnings += read.warnings
+    checks.check_formulas(scenarios)
+    effects = Effects(scenarios)
+    if only_scheme is None:
+        check_parameters_are_used(scenarios)
+        warnings += effects.check()
+    warnings += checks.check_network(scenarios)
+    scenarios = replace(scenarios, schemes=count_realizations(scenarios, file))
+    stop = file.stop if only_scheme is None else None
+    warnings += check_stop(stop, scenarios.schemes) if stop else []
+    if try_algorithms:
+        warnings += checks.check_algorithms(scenarios)
+        warnings += check_models(scenarios)
+    groups: dict[str, list[StudyScheme]] = {}
+    for scheme in scenarios.schemes:
+        groups.setdefault(channel_group(scheme), []).append(scheme)
+    study = Study(
         name=file.name or document.default_name,
         description=file.description,
         seed=file.seed,
-        realizations=realizations,
         save_solutions=file.save_solutions,
         save_traces=file.save_traces,
-        stop=file.stop,
-        plot=file.plot,
-        sweep={sweep_key(key): _cells(key, values, hashes) for key, values in settings.swept.items()},
-        schemes=schemes,
-        warnings=[
-            *document.warnings,
-            *(f"{document.origin}: {warning}" for warning in dict.fromkeys(warnings)),
-        ],
-        input_hashes=hashes,
-        settings=settings,
-        curves=curves,
-        channel_files=channel_files,
+        stop=stop,
+        plot=_check_plot(file, scenarios) if only_scheme is None else {},
+        sweep={axis: _cells(axis, scenarios, effects) for axis in scenarios.sweep},
+        scenarios=scenarios,
+        working_keys=effects.working_keys,
+        bytes_per_realization=sum(max(scenarios.visit(_bytes, schemes=each)) for each in groups.values()),
+        has_plugins=any(scenarios.visit(_has_plugin)),
+        warnings=[],
     )
+    if only_scheme is None:
+        warnings += find_cautions(study)
+        warnings += (each for schemes in groups.values() for each in _channel_cautions(study, schemes))
+    return study
 
 
-def _resolve_paths(settings: Settings, folder: Path) -> None:
-    for key in _FILE_KEYS:
-        try:
-            if key in settings.swept:
-                settings.base[key] = None
-                settings.swept[key] = tuple(str(find_file(name, folder)) for name in settings.swept[key])
-            elif settings.base[key] is not None:
-                settings.base[key] = str(find_file(settings.base[key], folder))
-        except InputError as error:
-            raise InputError(f"{settings.named(key)}: {error}") from None
+def _bind(file: StudyFile, sweep: dict[str, tuple[Any, ...]], folder: Path, only: str | None) -> Scenarios:
+    """Finds every file and plug-in."""
+    inputs = Inputs(folder, file.seed)
+    shared = {
+        key: inputs.locate(key, value, key)
+        for table in NETWORK_TABLES
+        for key, value in given_keys(table, getattr(file, table)).items()
+        if not (key.endswith(".file") and key in sweep)
+    }
+    sweep = {
+        axis: tuple(inputs.locate(full_name(axis), value, f"sweep.{axis}") for value in values)
+        for axis, values in sweep.items()
+    }
+    schemes = bind_schemes(file.schemes, inputs.code, only)
+    for scheme in schemes:
+        for key, value in scheme.keys.items():
+            scheme.keys[key] = inputs.locate(key, value, f"{scheme.title}: {short_name(key)}")
+    return Scenarios(shared=shared, sweep=sweep, schemes=schemes, inputs=inputs)
 
 
-def _cells(key: str, values: Sequence[Any], hashes: Mapping[str, str]) -> tuple[Cell, ...]:
-    if key in _FILE_KEYS:
-        # With its hash in the row, a changed file is a new point and can never mix with the old one.
-        values = [f"{Path(path).name} ({hashes[path][:8]})" for path in values]
-    return cells(key, values)
+def _cells(axis: str, scenarios: Scenarios, effects: Effects) -> tuple[Cell, ...]:
+    key, values = full_name(axis), scenarios.sweep[axis]
+    was_read = key in effects.working_keys
+    return cells(axis, [scenarios.inputs.in_rows(key, value) for value in values] if was_read else values)
 
 
-def _check_stop_and_plot(file: StudyFile, schemes: Sequence[StudyScheme]) -> None:
-    if file.plot.metric == "trace_bits" and not file.save_traces:
-        raise InputError('plot.metric = "trace_bits" needs save_traces = true.')
-    names = [scheme.name for scheme in schemes]
-    if file.stop and (baseline := file.stop.baseline) is not None:
-        if baseline not in names:
-            raise InputError(
-                f"{stated('stop.baseline', baseline)} is not a scheme. {suggest(baseline, names)}"
-            )
-        if len(names) == 1:
-            raise InputError(f"{stated('stop.baseline', baseline)} needs a second scheme to compare with it.")
-
-
-def _open_channel_files(
-    file: StudyFile, settings: Settings, schemes: Sequence[StudyScheme]
-) -> dict[str, ChannelFile]:
-    """Open each file, hold the study against it, and take the sizes from it."""
-    if settings.values("channels.file") == (None,):
-        return {}
-    for key in (
-        "channels.realization_axis",
-        "channels.arrays",
-        *(f"system.{key}" for key in SIZE_KEYS.values()),
-    ):
-        if key in settings.swept:
-            raise InputError(
-                f"{settings.named(key)} does not combine with channels.file, whose arrays settle it. "
-                'Sweep "channels.file" over several files instead.'
-            )
-    axis = file.channels.realization_axis if "realization_axis" in file.channels.model_fields_set else None
-    opened = {}
-    for path in settings.values("channels.file"):
-        try:
-            opened[path] = found = open_channel_file(Path(path), axis, file.channels.arrays or {})
-        except InputError as error:
-            raise InputError(f"{settings.named('channels.file')}: {error}") from None
-        for key, size in vars(found.sizes).items():
-            if key in file.system.model_fields_set and (wanted := getattr(file.system, key)) != size:
-                raise InputError(
-                    f"system.{key} = {wanted}, but the arrays in {path} have {size}. Remove the key."
-                )
-            settings.base[f"system.{key}"] = size
-        for scheme in schemes:
-            if "self_interference" not in found.variables and checks.needs_self_interference(
-                settings, scheme
-            ):
-                raise InputError(
-                    f"{path} has no array self_interference, which the full-duplex {scheme.title} needs. "
-                    "Add it, or set system.si_db = -inf for perfect cancellation."
-                )
-    return opened
-
-
-def _check_network(settings: Settings, schemes: Sequence[StudyScheme], files: Sequence[ChannelFile]) -> None:
-    checks.check_lists(
-        settings, schemes, [each.sizes.devices for each in files] or settings.values("system.devices")
-    )
-    checks.check_surfaces(
-        settings, [each.sizes.irs_elements for each in files] or settings.values("system.irs_elements")
-    )
-    check_passive(settings)
-    if not files:
-        checks.check_sizes(checks.largest_sizes(settings))
-        checks.check_layouts(settings)
-
-
-def _count_realizations(file: StudyFile, channel_files: Sequence[ChannelFile]) -> int:
-    if not channel_files:
-        return file.realizations
-    shortest = min(channel_files, key=lambda each: each.realizations)
-    if "realizations" not in file.model_fields_set:
-        return shortest.realizations
-    if file.realizations > shortest.realizations:
-        raise InputError(
-            f"realizations = {file.realizations}, but {shortest.path} holds {shortest.realizations}. "
-            "Ask for no more than that, or leave the key out to use them all."
+def _check_plot(file: StudyFile, scenarios: Scenarios) -> dict[str, Any]:
+    try:
+        return check_plot(
+            file.plot,
+            swept=list(scenarios.sweep),
+            save_traces=file.save_traces,
+            own_metrics=any(scheme.plugin or scheme.model for scheme in scenarios.schemes),
+            devices=max(scenarios.visit(lambda scenario: scenario.system["devices"])),
         )
-    return file.realizations
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _bytes(scenario: Scenario) -> int:
+    is_drawn = not (scenario.channels["file"] or scenario.channels["generator"])
+    return (scenario.sizes if is_drawn else scenario.source).bytes_per_realization
+
+
+def _has_plugin(scenario: Scenario) -> bool:
+    scheme, generator = scenario.scheme, scenario.channels["generator"]
+    return bool(scheme.plugin or scheme.model_plugin or generator or is_plugin(scenario.harvester["model"]))
+
+
+def _channel_cautions(study: Study, schemes: Sequence[StudyScheme]) -> list[str]:
+    """For schemes with the same channels: of every file, or of a sample of the other channels."""
+    scenarios, fewest = study.scenarios, min(scheme.realizations for scheme in schemes)
+    levels_db = scenarios.visit(checks.self_interference_db, schemes=schemes)
+    is_scaled = any(-math.inf < level < 0 for level in levels_db)
+    found = scenarios.visit(
+        lambda scenario: scenario.source.cautions(fewest, study.stop is not None, is_scaled),
+        most=None if scenarios.at(schemes[0]).channels["file"] else _MOST_SURVEYED,
+        schemes=schemes[:1],
+    )
+    return [warning for each in found for warning in each]

@@ -1,58 +1,72 @@
 """Pydantic's findings, in the words of a study file."""
 
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from pydantic import ValidationError
 
+from analysis.plot_keys import PLOT_KEYS
 from ray_sim.errors import InputError, shorten, suggest
-from ray_sim.study.schema import TABLES, StudyFile
-from ray_sim.values import Table, toml_text
+from ray_sim.study.schema import NETWORK_TABLES, TABLES, SchemeTable, StudyFile
+from ray_sim.values import Key, declared, stated
 
-Model = TypeVar("Model", bound=Table)
+Reader = Callable[[Key, Any], Any]
 _MOST_FINDINGS = 8
 
 
-def stated(key: str, value: Any) -> str:
-    """`key = value`, short enough for a message."""
-    return f"{shorten(key)} = {shorten(toml_text(value))}"
-
-
-def validate(model: type[Model], document: Mapping[str, Any], *, prefix: str = "") -> Model:
+def validate(document: Mapping[str, Any], read: Reader) -> StudyFile:
     try:
-        return model.model_validate(document)
+        return StudyFile.model_validate(document, context=read)
     except ValidationError as error:
-        findings = [_describe(finding, prefix) for finding in error.errors()[:_MOST_FINDINGS]]
-        raise InputError("\n  ".join(findings)) from None
+        raise InputError("\n  ".join(map(_describe, error.errors()[:_MOST_FINDINGS]))) from None
 
 
-def _describe(finding: Mapping[str, Any], prefix: str) -> str:
-    place = finding["loc"]
-    key = prefix + "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(
-        "."
-    )
+def read_value(place: str, key: Key, value: Any, read: Reader) -> Any:
+    """One value that stands outside its table."""
+    try:
+        return read(key, value)
+    except ValueError as error:
+        raise InputError(fault(place, value, error)) from None
+
+
+def fault(place: str, value: Any, reason: object) -> str:
+    return f"{stated(place, value)} {str(reason).removesuffix('.')}."
+
+
+def _describe(finding: Mapping[str, Any]) -> str:
+    parts, value = finding["loc"], finding["input"]
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     match finding["type"]:
         case "extra_forbidden":
-            table = place[0] if len(place) > 1 else None
-            return f"{shorten(key)} is not a known key. {advice_on_unknown(str(place[-1]), table)}"
+            tables = [part for part in parts[:-1] if isinstance(part, str)]
+            advice = _advice_on_unknown(str(parts[-1]), tables[-1] if tables else None)
+            return f"{shorten(place)} is not a known key. {advice}"
         case "missing":
-            return f"{key} is missing. Add it, or remove [{place[0]}]."
+            return f"{place} is missing. Add it, or remove [{parts[0]}]."
         case "value_error":
             reason = str(finding["ctx"]["error"]).removesuffix(".")
-            if isinstance(finding["input"], list) and place[0] == "system" and "list" not in reason:
+            if isinstance(value, list | dict) and parts[0] == "system" and "list" not in reason:
                 reason += ". To try several values, move the key to [sweep]"
-            return f"{stated(key, finding['input'])} {reason}."
-        case _ if place[0] == "schemes":
-            return f"{stated(key, finding['input'])} is not a scheme. Start each one with a line [[schemes]]."
+            return fault(place, value, reason)
+        case _ if parts[0] != "schemes":
+            return fault(place, value, f"must be a table. Start it with a line [{place}]")
+        case _ if len(parts) > 2:
+            return fault(place, value, f"must be a table of keys of [{parts[-1]}], in braces")
         case _:
-            return f"{stated(key, finding['input'])} must be a table. Start it with a line [{key}]."
+            return fault(place, value, "is not a scheme. Start each one with a line [[schemes]]")
 
 
-def advice_on_unknown(key: str, table: str | None) -> str:
+def _advice_on_unknown(name: str, table: str | None) -> str:
     """Where the key belongs if it is in the wrong table, and otherwise the nearest one."""
-    if table and key in StudyFile.model_fields and key not in TABLES:
+    if table and name in declared(StudyFile):
         return "It belongs at the top of the file, above the first [table]."
-    for name, model in TABLES.items():
-        if name != table and key in model.model_fields:
-            return f"It belongs under {'[[schemes]]' if name == 'schemes' else f'[{name}]'}."
-    return suggest(key, (TABLES[table] if table else StudyFile).model_fields)
+    if table == "schemes" and name == "system":
+        return "Write its keys in the scheme itself, as in irs_elements = 20."
+    homes = {home: list(declared(model)) for home, model in TABLES.items()} | {"plot": list(PLOT_KEYS)}
+    for home, names in homes.items():
+        if name in names:
+            if table == "schemes" and home in NETWORK_TABLES:
+                return f"In a scheme, write {home} = {{ {name} = ... }}."
+            return f"It belongs under {'[[schemes]]' if home == 'schemes' else f'[{home}]'}."
+    choices = list(SchemeTable.model_fields) if table == "schemes" else homes.get(table or "")
+    return suggest(name, choices or StudyFile.model_fields)

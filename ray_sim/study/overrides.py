@@ -1,20 +1,46 @@
 """Changes from the command line: `--set KEY=VALUE` and `--algorithm`."""
 
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ray_sim import plugins
 from ray_sim.errors import InputError, shorten, suggest
-from ray_sim.study.document import respell, spelled
-from ray_sim.study.schema import OPTION_KEYS, SchemeTable, StudyFile, SystemTable
-from ray_sim.study.sweep import flatten, sweep_key
+from ray_sim.study.document import VERBATIM_TABLES, respell, spelled
+from ray_sim.study.schema import SchemeTable, StudyFile, SystemTable, short_name
+from ray_sim.study.schemes import ALGORITHM_KEYS, OPTION_KEYS
+from ray_sim.study.sweep import flatten
 from ray_sim.user_files import locate
-from solvers.catalogue import BUILT_IN
+from ray_sim.values import stated, toml_text
 
-_TEXT_KEYS = ("name", "description", "baseline", "file")
+Assignments = Mapping[str, Any] | Sequence[str]
+"""Values by their keys, or "KEY=VALUE" texts."""
+_TEXT_KEYS = ("name", "description", "baseline", "file", "label", "x_label", "y_label")
+_PATH_KEYS = ("file", "generator", "model")
 
 
-def parse_assignment(assignment: str, option: str) -> tuple[str, Any]:
+def parse_assignments(assignments: Assignments, option: str) -> list[tuple[str, Any]]:
+    if isinstance(assignments, Mapping):
+        pairs = [(str(key), value, None) for key, value in assignments.items()]
+    else:
+        texts = [assignments] if isinstance(assignments, str) else assignments
+        pairs = [_parse(str(text), option) for text in texts]
+    changes = []
+    for given, entry, written in pairs:
+        key = given.strip().replace('"', "")
+        value = respell(entry, key=spelled(key), verbatim=_is_verbatim(key))
+        if not isinstance(value, str) and key.rpartition(".")[2] in _TEXT_KEYS and not _is_verbatim(key):
+            value = value if key.startswith("sweep") else written or toml_text(value)
+        changes.append((key, value))
+    return changes
+
+
+def _is_verbatim(key: str) -> bool:
+    return any(table in VERBATIM_TABLES for table in spelled(key).split(".")[:-1])
+
+
+def _parse(assignment: str, option: str) -> tuple[str, Any, str | None]:
     """KEY=VALUE, where the value is TOML or else bare text."""
     key, equals, written = (part.strip() for part in assignment.partition("="))
     if not (key and equals and written):
@@ -25,45 +51,58 @@ def parse_assignment(assignment: str, option: str) -> tuple[str, Any]:
         # A shell strips the quotes of ["a","b"].
         is_list = written.startswith("[") and written.endswith("]") and not set("[{") & set(written[1:])
         value = [word.strip() for word in written[1:-1].split(",")] if is_list else written
-    if not isinstance(value, str) and key.rpartition(".")[2] in _TEXT_KEYS and not key.startswith("sweep"):
-        value = written
-    return key.replace('"', ""), respell(value, key=spelled(key))
+    return key, value, written
 
 
-def apply_override(content: dict[str, Any], assignment: str) -> list[str]:
+def apply_override(content: dict[str, Any], key: str, value: Any) -> list[str]:
     """Change the study in place, and return any warning."""
-    key, value = parse_assignment(assignment, "--set")
+    sweep = content["sweep"] = flatten(content.get("sweep", {}))
     if spelled(key) in SystemTable.model_fields:
         key = f"system.{key}"
-    elif "." not in key and spelled(key) not in StudyFile.model_fields:
-        choices = [*SystemTable.model_fields, *StudyFile.model_fields]
-        raise InputError(f"--set {shorten(key)} is not a known key. {suggest(key, choices)}")
+    elif "." not in key and spelled(key) not in (*StudyFile.model_fields, *sweep):
+        choices = [*SystemTable.model_fields, *StudyFile.model_fields, *sweep]
+        raise InputError(f"--set {shorten(key)} is not a known key. {suggest(key, dict.fromkeys(choices))}")
     table, _, rest = key.partition(".")
     table, name = spelled(table), spelled(rest)
+    if name.rpartition(".")[2] in _PATH_KEYS and (name.endswith("file") or not _is_verbatim(key)):
+        value = [_from_here(entry) for entry in value] if isinstance(value, list) else _from_here(value)
     if table == "schemes" and rest:
         _set_in_schemes(content, rest, value)
-        return []
-    if name.endswith("file"):
-        value = [_from_here(entry) for entry in value] if isinstance(value, list) else _from_here(value)
-    sweep = content["sweep"] = flatten(content.get("sweep", {}))
-    if table == "sweep" and rest:
-        sweep[sweep_key(name)] = value
-        return []
-    _assign(content, key, value)
-    if (swept := sweep_key(f"{table}.{name}")) in sweep:
-        sweep[swept] = [value]
-        return [f"{swept} is swept, so --set leaves its sweep with this one value."]
+    elif table == "sweep" and rest:
+        axis, _, part = name.rpartition(".")
+        if isinstance(sweep.get(short_name(axis)), dict):
+            sweep[short_name(axis)][part] = value
+        else:
+            sweep[short_name(name)] = value
+    else:
+        if rest or table in StudyFile.model_fields:
+            _assign(content, key, value)
+        if table == "realizations":
+            _cap_realizations(content, value)
+        if (axis := short_name(spelled(key))) in sweep:
+            sweep[axis] = [value]
+            return [f"{axis} is swept, so --set leaves its sweep with this one value."]
     return []
 
 
 def _assign(table: dict[str, Any], key: str, value: Any) -> None:
-    parent = ""
     *parents, last = key.split(".", 2)
-    for parent in map(spelled, parents):
-        table = table.setdefault(parent, {})
+    is_verbatim = False
+    for parent in parents:
+        table = table.setdefault(parent if is_verbatim else spelled(parent), {})
         if not isinstance(table, dict):
             raise InputError(f"--set {shorten(key)}: {shorten(parent)} is not a table.")
-    table[last if parent in ("where", "options") else spelled(last)] = value
+        is_verbatim |= spelled(parent) in VERBATIM_TABLES
+    table[last if is_verbatim else spelled(last)] = value
+
+
+def _cap_realizations(content: dict[str, Any], cap: Any) -> None:
+    """A quick trial is quick for every scheme, and is not refused for the study's minimum."""
+    schemes = _schemes(content) if "schemes" in content else []
+    counts = [(content.get("stop"), "min_realizations"), *((scheme, "realizations") for scheme in schemes)]
+    for table, key in counts:
+        if isinstance(table, dict) and all(isinstance(each, int | float) for each in (table.get(key), cap)):
+            table[key] = min(table[key], cap) if cap >= 1 else table[key]
 
 
 def _schemes(content: dict[str, Any]) -> list[dict[str, Any]]:
@@ -84,30 +123,36 @@ def _set_in_schemes(content: dict[str, Any], rest: str, value: Any) -> None:
             f"--set schemes.{shorten(rest)}: no scheme is named {shorten(name)}. {suggest(name, names)}"
         )
     for scheme in schemes:
-        if spelled(rest) == "algorithm" and isinstance(value, str):
+        if spelled(rest) == "algorithm":
             _switch_algorithm(scheme, value)
         else:
             _assign(scheme, rest, value)
 
 
-def apply_algorithm(content: dict[str, Any], algorithm: str) -> None:
+def apply_algorithm(content: dict[str, Any], algorithm: Any) -> None:
     for scheme in _schemes(content):
         _switch_algorithm(scheme, algorithm)
 
 
-def _switch_algorithm(scheme: dict[str, Any], algorithm: str) -> None:
+def _switch_algorithm(scheme: dict[str, Any], algorithm: Any) -> None:
     """Options that belong to the former algorithm go with it."""
-    entry = BUILT_IN.get(algorithm.strip().casefold())
-    for key in OPTION_KEYS:
-        if not (entry and key in entry.options):
-            scheme.pop(key, None)
-    place, colon, class_name = algorithm.rpartition(":")
-    if str(scheme.get("algorithm")).rpartition(":")[2] != class_name:
+    try:
+        reference = plugins.reference(algorithm)
+    except ValueError as error:
+        raise InputError(f"{stated('algorithm', algorithm)} {error}.") from None
+    for key in set(OPTION_KEYS).difference(ALGORITHM_KEYS.get(reference.strip().casefold(), ())):
+        scheme.pop(key, None)
+    former = scheme.get("algorithm")
+    if getattr(former, "__name__", str(former)).rpartition(":")[2] != reference.rpartition(":")[2]:
         scheme.pop("options", None)
-    scheme["algorithm"] = f"{_from_here(place)}{colon}{class_name}" if place.endswith(".py") else algorithm
+    scheme["algorithm"] = _from_here(reference)
 
 
 def _from_here(value: Any) -> Any:
     """A path on the command line starts at the working folder, and failing that at the study's."""
-    found = locate(value, Path.cwd()) if isinstance(value, str) else None
-    return str(found) if found else value
+    if not isinstance(value, str):
+        return value
+    place, colon, name = value.rpartition(":")
+    if place.endswith(".py"):
+        return f"{locate(place, Path.cwd()) or place}{colon}{name}"
+    return str(locate(value, Path.cwd()) or value) if "." in value or "/" in value else value

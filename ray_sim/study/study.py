@@ -1,29 +1,30 @@
-"""A checked study: small, picklable, and self-contained but for its channel file."""
+"""A checked study: small, picklable, and self-contained but for its channel files."""
 
-import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ray_sim.channels.file import ChannelFile
-from ray_sim.channels.geometry import SIZE_KEYS
+from ray_sim.channels.interface import ChannelSource
 from ray_sim.errors import InputError, listing, shorten, suggest
-from ray_sim.study.checks import largest_sizes, settings_in_use
+from ray_sim.study import records
 from ray_sim.study.document import spelled
-from ray_sim.study.harvesters import Curves
-from ray_sim.study.overrides import parse_assignment
-from ray_sim.study.schema import SETTING_TABLES, PlotTable, StopTable
+from ray_sim.study.formulas import Formula, ValueReader, as_written
+from ray_sim.study.overrides import Assignments, parse_assignments
+from ray_sim.study.scenario import SIZES, Scenario
+from ray_sim.study.scenarios import Scenarios
+from ray_sim.study.schema import KEYS, StopTable, full_name, short_name
 from ray_sim.study.schemes import StudyScheme
-from ray_sim.study.sweep import Cell, Points, Settings, parse_value, setting_key, sweep_key
-from solvers import catalogue
+from ray_sim.study.setting import Setting
+from ray_sim.study.sweep import Cell, Points, read_swept
+from ray_sim.values import toml_text
+from solvers.catalogue import BUILT_IN
 from solvers.solution import Algorithm
 
-if TYPE_CHECKING:
-    from ray_sim.study.setting import Setting
+Point = Mapping[str, Cell]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,116 +34,111 @@ class Study:
     name: str
     description: str
     seed: int
-    realizations: int
     save_solutions: bool
     save_traces: bool
     stop: StopTable | None
-    plot: PlotTable
+    plot: dict[str, Any]
     sweep: dict[str, tuple[Cell, ...]]
-    """Each swept key's values as the rows hold them."""
-    schemes: tuple[StudyScheme, ...]
+    """Each swept key's and parameter's values as the rows hold them."""
+    scenarios: Scenarios
+    working_keys: frozenset[str]
+    """The keys for which some row depends on the study's own value, or on its sweep."""
+    bytes_per_realization: int
+    """The most that one realization's channels take, for all schemes together."""
+    has_plugins: bool
+    """Whether it runs any code of the user's."""
     warnings: list[str]
-    input_hashes: dict[str, str]
-    """The SHA-256 of each channel file, curve and plug-in, by its path."""
-    settings: Settings
-    curves: Curves
-    channel_files: dict[str, ChannelFile]
+
+    @property
+    def schemes(self) -> tuple[StudyScheme, ...]:
+        return self.scenarios.schemes
+
+    @property
+    def realizations(self) -> int:
+        """The most that any scheme has."""
+        return max(scheme.realizations for scheme in self.schemes)
+
+    @property
+    def input_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each channel file, curve, plug-in and option's file, by its path."""
+        return self.scenarios.inputs.hashes
+
+    @property
+    def sweep_types(self) -> dict[str, type]:
+        return {axis: type(cells[0]) for axis, cells in self.sweep.items()}
+
+    @property
+    def axis_labels(self) -> dict[str, str]:
+        labels = {axis: KEYS[key].axis_label for axis in self.sweep if (key := full_name(axis)) in KEYS}
+        return {axis: label for axis, label in labels.items() if label}
+
+    @property
+    def built_in_algorithms(self) -> set[str]:
+        """Those with compiled kernels."""
+        return {scheme.algorithm for scheme in self.schemes} & BUILT_IN.keys()
+
+    @property
+    def has_models(self) -> bool:
+        return any(scheme.model for scheme in self.schemes)
 
     def points(self) -> Sequence[dict[str, Cell]]:
         return Points(self.sweep)
 
-    @property
-    def sweep_types(self) -> dict[str, type]:
-        return {key: type(cells[0]) for key, cells in self.sweep.items()}
-
-    @property
-    def built_in_algorithms(self) -> set[str]:
-        return {scheme.algorithm for scheme in self.schemes if not scheme.plugin}
-
-    @property
-    def bytes_per_realization(self) -> int:
-        """The most that one realization's channels take."""
-        sizes = [file.sizes for file in self.channel_files.values()] or [largest_sizes(self.settings)]
-        return max(each.bytes_per_realization for each in sizes)
-
-    def parse_point(self, assignments: Sequence[str], *, only_channels: bool = False) -> dict[str, Cell]:
+    def parse_point(self, assignments: Assignments, *, only_channels: bool = False) -> dict[str, Cell]:
         """The point that `--at KEY=VALUE` options name.
 
         A key with one value may be left out. With `only_channels`, so may a key that does not affect them.
         """
+        needed = self._channel_axes() if only_channels else self.sweep
         point = {
-            key: cells[0]
-            for key, cells in self.sweep.items()
-            if len(cells) == 1 or (only_channels and not key.startswith(("channels.", *SIZE_KEYS.values())))
+            axis: cells[0] for axis, cells in self.sweep.items() if len(cells) == 1 or axis not in needed
         }
-        for assignment in assignments:
-            key, value = parse_assignment(assignment, "--at")
-            if (key := sweep_key(spelled(key))) not in self.sweep:
+        for name, value in parse_assignments(assignments, "--at"):
+            option = f"--at {shorten(name)}={shorten(value if isinstance(value, str) else toml_text(value))}"
+            if (axis := short_name(spelled(name))) not in self.sweep:
+                raise InputError(f"{option}: the study does not sweep that. {suggest(axis, self.sweep)}")
+            if len(found := self._cells_for(axis, value)) != 1:
+                raise InputError(f"{option}: the values of {axis} are {listing(self.sweep[axis])}.")
+            point[axis] = found[0]
+        for axis, cells in self.sweep.items():
+            if axis not in point:
                 raise InputError(
-                    f"--at {shorten(assignment)}: the study does not sweep that. {suggest(key, self.sweep)}"
+                    f"The study sweeps {axis}. Add --at {axis}=VALUE with one of {listing(cells)}."
                 )
-            wanted = parse_value(key, value)
-            found = [
-                cell
-                for cell, each in self._values[key].items()
-                if wanted in (cell, each) or (key.endswith(".file") and each.endswith(f"/{wanted}"))
-            ]
-            if len(found) != 1:
-                raise InputError(
-                    f"--at {shorten(assignment)}: the values of {key} are {listing(self.sweep[key])}."
-                )
-            point[key] = found[0]
-        for key, cells in self.sweep.items():
-            if key not in point:
-                raise InputError(
-                    f"The study sweeps {key}. Add --at {key}=VALUE with one of {listing(cells)}."
-                )
-        return {key: point[key] for key in self.sweep}
+        return {axis: point[axis] for axis in self.sweep}
 
-    def at(self, point: Mapping[str, Cell]) -> "Setting":
-        from ray_sim.study.setting import Setting  # It loads Numba.
+    def at(self, point: Point) -> Setting:
+        return Setting(self.scenarios, {axis: places[point[axis]] for axis, places in self._places.items()})
 
-        swept = {setting_key(key): values[point[key]] for key, values in self._values.items()}
-        return Setting(_nested(self.settings.base | swept), self.schemes, self.curves, self.seed)
+    def channel_source(self, point: Point, scheme_name: str | None = None) -> ChannelSource:
+        """By default that of the first scheme."""
+        return self.at(point).scenario(scheme_name or self.schemes[0].name).source
 
     def read_channels(
-        self, start: int, stop: int, point: Mapping[str, Cell] | None = None
-    ) -> dict[str, np.ndarray] | None:
-        """These realizations of the channel file, on the first axis, or None if the channels are drawn."""
-        path = self.settings.base["channels.file"]
-        if "channels.file" in self.sweep:
-            if point is None:
-                raise ValueError("this study sweeps its channel file: pass the point")
-            path = self._values["channels.file"][point["channels.file"]]
-        return self.channel_files[path].read(start, stop) if path else None
+        self, start: int, stop: int, point: Point | None = None, scheme_names: Iterable[str] | None = None
+    ) -> dict[Hashable, np.ndarray] | None:
+        """These realizations of the schemes' channel files, on the first axis, or None if there are none."""
+        if not self._names_files:
+            return None
+        if point is None and self._channel_axes():
+            raise ValueError("this study sweeps its channels: pass the point")
+        names = [scheme.name for scheme in self.schemes] if scheme_names is None else scheme_names
+        return self.at(self.points()[0] if point is None else point).read(start, stop, names)
 
     def create_algorithm(self, scheme_name: str) -> Algorithm:
-        scheme = self._schemes[scheme_name]
-        if scheme.plugin:
-            return scheme.plugin.load()(**_as_lists(scheme.options))
-        return catalogue.create_algorithm(scheme.algorithm, **scheme.options)
+        """With its options at the first point."""
+        return self._first(scheme_name).algorithm.create()
 
     def algorithm_key(self, scheme_name: str) -> Hashable:
-        """Schemes with equal keys can share one instance of their algorithm."""
-        scheme = self._schemes[scheme_name]
-        return scheme.algorithm, scheme.revision, repr(scheme.options)
+        return self._first(scheme_name).algorithm.key
 
     def resolved(self) -> dict[str, Any]:
         """The study file with every default filled in and every path absolute."""
-        document = {
-            "name": self.name,
-            "description": self.description,
-            "seed": self.seed,
-            "realizations": self.realizations,
-            "save_solutions": self.save_solutions,
-            "save_traces": self.save_traces,
-            **_nested(settings_in_use(self.settings)),
-            "sweep": {sweep_key(key): values for key, values in self.settings.swept.items()},
-            **({"stop": {key: value for key, value in self.stop if value is not None}} if self.stop else {}),
-            "plot": dict(self.plot),
-            "schemes": [scheme.resolved() for scheme in self.schemes],
-        }
-        return _as_lists(document)
+        return records.resolved(self)
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides a row and its columns, fit for JSON, without the keys at their defaults."""
+        return records.identity(self)
 
     def to_toml(self) -> str:
         import tomli_w
@@ -151,65 +147,31 @@ class Study:
         text = re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", tomli_w.dumps(self.resolved()))
         return re.sub(r",\n +", ", ", text)
 
-    def identity(self) -> dict[str, Any]:
-        """All that decides a row and its columns, fit for JSON. Studies that agree on it share a folder."""
-        settings: dict[str, Any] = {"save_solutions": self.save_solutions, "save_traces": self.save_traces}
-        for key, value in settings_in_use(self.settings).items():
-            if key not in self.settings.swept:
-                settings[key] = (
-                    f"sha256:{self.input_hashes[value]}" if key.endswith(".file") else _comparable(key, value)
-                )
-        schemes = {}
-        for scheme in self.schemes:
-            keys = {key: _comparable(key, value) for key, value in scheme.resolved().items() if key != "name"}
-            if not scheme.restrictions.floor_margin:
-                del keys["floor_margin"]  # Folders that lack the key can still be extended.
-            if scheme.plugin:
-                keys["algorithm"] = f"sha256:{scheme.plugin.sha256}:{scheme.plugin.class_name}"
-            schemes[scheme.name] = keys
-        return {"seed": self.seed, "settings": settings, "swept": list(self.sweep), "schemes": schemes}
+    def _first(self, scheme_name: str) -> Scenario:
+        return self.at(self.points()[0]).scenario(scheme_name)
+
+    def _cells_for(self, axis: str, value: Any) -> list[Cell]:
+        if isinstance(value, str) and value in self.sweep[axis]:
+            return [value]
+        wanted = as_written(read_swept(axis, value, ValueReader(self.sweep)))
+        written = map(as_written, self.scenarios.sweep[axis])
+        return [
+            cell
+            for cell, each in zip(self.sweep[axis], written, strict=True)
+            if wanted == each or (isinstance(each, str) and each.endswith(f"/{wanted}"))
+        ]
+
+    def _channel_axes(self) -> set[str]:
+        keys = [key for key in KEYS if key.startswith("channels.") or key in SIZES]
+        entries = [given.get(key) for given in self.scenarios.tables for key in keys]
+        entries += (value for key in keys for value in self.scenarios.sweep.get(short_name(key), ()))
+        used = {name for entry in entries if isinstance(entry, Formula) for name in entry.names}
+        return (used | set(map(short_name, keys))) & self.sweep.keys()
 
     @cached_property
-    def _values(self) -> dict[str, dict[Cell, Any]]:
-        swept = self.settings.swept
-        return {
-            key: dict(zip(cells, swept[setting_key(key)], strict=True)) for key, cells in self.sweep.items()
-        }
+    def _names_files(self) -> bool:
+        return any("channels.file" in given for given in (self.sweep, *self.scenarios.tables))
 
     @cached_property
-    def _schemes(self) -> dict[str, StudyScheme]:
-        return {scheme.name: scheme for scheme in self.schemes}
-
-
-def _nested(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    tables: dict[str, dict[str, Any]] = {name: {} for name in SETTING_TABLES}
-    for key, value in settings.items():
-        table, _, name = key.partition(".")
-        tables[table][name] = value
-    return tables
-
-
-def _as_lists(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_lists(entry) for key, entry in value.items()}
-    return [_as_lists(entry) for entry in value] if isinstance(value, list | tuple) else value
-
-
-def _comparable(key: str, value: Any) -> Any:
-    """JSON has no infinity, and a list that repeats one number for every device is that number."""
-    if (
-        isinstance(value, tuple)
-        and "position" not in key
-        and isinstance(value[0], float)
-        and len(set(value)) == 1
-    ):
-        return value[0]
-    return _json_safe(value)
-
-
-def _json_safe(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _json_safe(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_json_safe(entry) for entry in value]
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
+    def _places(self) -> dict[str, dict[Cell, int]]:
+        return {axis: {cell: place for place, cell in enumerate(cells)} for axis, cells in self.sweep.items()}

@@ -9,7 +9,7 @@ import traceback
 from collections.abc import Hashable, Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,10 +18,11 @@ from ray_sim.errors import RunError
 from ray_sim.messages import say
 from ray_sim.scheduling.shards import Shard, Solved
 from ray_sim.workers.rows import Row, RowFormat, failed_row
-from solvers import Algorithm, Result, catalogue, solve
+from solvers import Result, catalogue, solve
 
 if TYPE_CHECKING:
     from ray_sim.study import Study
+    from ray_sim.study.schemes import Factory
     from ray_sim.study.setting import Case
 
 ChannelSlice = Mapping[str, np.ndarray] | None
@@ -32,6 +33,8 @@ MOST_BYTES_PER_SHARD = 4 * 2**20
 _BLOCK_BYTES = 2**20
 _LONGEST_BLOCK = 32
 _MOST_TRACEBACKS = 3
+_SPARE_INSTANCES = 32
+"""Kept for other points, where options are swept."""
 _MACHINE_FAULTS = ("ENOSPC", "EDQUOT", "EIO", "ENOMEM", "ESTALE", "ENFILE")
 
 
@@ -40,9 +43,9 @@ class Worker:
         self._study, self._format = study, RowFormat(study, schema)
         points = study.points()
         self._setting = lru_cache(maxsize=256)(lambda point: study.at(points[point]))
-        self._keys = [study.algorithm_key(scheme.name) for scheme in study.schemes]
         self._block = min(max(_BLOCK_BYTES // study.bytes_per_realization, 1), _LONGEST_BLOCK)
-        self._algorithms: dict[Hashable, Algorithm] = {}
+        self._instances: dict[Hashable, Any] = {}
+        """Of algorithms and models, with the one that was last used at the end."""
         self._failures_shown: set[Hashable] = set()
         self._current: tuple[Shard, list[Row], list[float]] | None = None
 
@@ -52,10 +55,12 @@ class Worker:
         A plug-in is left to its first row, where a crash or a hang costs that row and not the run.
         """
         catalogue.ensure_compiled(self._study.built_in_algorithms)
-        for index, scheme in enumerate(self._study.schemes):
-            if scheme.algorithm in catalogue.BUILT_IN and self._keys[index] not in self._algorithms:
-                catalogue.warm_up(self._algorithm(index))
-        if not self._algorithms:
+        setting, study = self._setting(0), self._study
+        built_in = [scheme.name for scheme in study.schemes if scheme.algorithm in catalogue.BUILT_IN]
+        factories = [setting.scenario(name).algorithm for name in built_in]
+        for factory in {factory.key: factory for factory in factories}.values():
+            catalogue.warm_up(self._instance(factory))
+        if not built_in:
             catalogue.warm_up(catalogue.create_algorithm("joint"))  # for the scorer and the streams
 
     def solve(self, shard: Shard, channels: ChannelSlice, budget_s: float = math.inf) -> Solved:
@@ -78,11 +83,12 @@ class Worker:
         self._current = None
         return solved
 
-    def solve_case(self, case: Case, scheme: int, realization: int) -> Result:
+    def solve_case(self, case: Case, realization: int) -> Result:
         return solve(
             case.problem,
             case.scheme,
-            algorithm=self._algorithm(scheme),
+            algorithm=self._instance(case.algorithm),
+            model=case.model and self._instance(case.model),
             estimates=case.estimates,
             seed=self._study.seed,
             realization=realization,
@@ -103,7 +109,7 @@ class Worker:
                 try:
                     if isinstance(cases, Exception):
                         raise cases
-                    row = self._format.row(self.solve_case(cases[position], scheme, realization))
+                    row = self._format.row(self.solve_case(cases[position], realization))
                 except (Exception, SystemExit) as error:
                     row = self._failure(error, scheme, realization)
                 rows.append(row)
@@ -145,11 +151,12 @@ class Worker:
                     block.append((realization, error))
             yield from block
 
-    def _algorithm(self, scheme: int) -> Algorithm:
-        key = self._keys[scheme]
-        if key not in self._algorithms:
-            self._algorithms[key] = self._study.create_algorithm(self._study.schemes[scheme].name)
-        return self._algorithms[key]
+    def _instance(self, factory: Factory) -> Any:
+        key, instances = factory.key, self._instances
+        instances[key] = instances.pop(key) if key in instances else factory.create()
+        if len(instances) > 2 * len(self._study.schemes) + _SPARE_INSTANCES:
+            del instances[next(iter(instances))]
+        return instances[key]
 
 
 def _is_ours(path: str) -> bool:

@@ -1,5 +1,6 @@
 """Short ways to load a study and to solve its rows in this process."""
 
+import numpy as np
 import pytest
 
 from ray_sim.errors import InputError
@@ -34,3 +35,15 @@ def throughputs(study):
         keys = {"estimates": case.estimates, "seed": study.seed, "realization": realization}
         found.append(solve(case.problem, case.scheme, algorithm=algorithm, **keys).throughput_bits)
     return found
+
+
+def same_problem(one, other):
+    """Bit for bit."""
+    return _contents(one) == _contents(other)
+
+
+def _contents(problem):
+    keys = (
+        vars(problem) | vars(problem.channels) | {"harvester": problem.harvester.output_w(np.full(1, 0.01))}
+    )
+    return [(key, np.asarray(value).tobytes()) for key, value in keys.items() if key != "channels"]

@@ -5,14 +5,15 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from analysis.plot_keys import PLOT_KEYS
 from ray_sim.bundled import bundled_studies
 from ray_sim.study import load_study
-from ray_sim.study.schema import METRICS, TABLES, StudyFile
+from ray_sim.study.schema import TABLES, StudyFile
+from tests.ray_sim.study import manual
 from tests.ray_sim.study.helpers import cases, load_text, refusal
 
 RICH = """
@@ -151,7 +152,7 @@ def test_identity_sees_every_kind_of_change(change):
         ("[harvester]\nefficiency = 0.5", ["harvester.efficiency", 'model = "linear"']),
         ("[harvester]\nmodel = 'linear'\nefficiency = 80", ["harvester.efficiency = 80"]),
         ("[harvester]\nsaturation_w = 24", ["more than it takes in", "harvester.saturation_w = 24"]),
-        ("[sweep]\nharvester.b_w = [0.014, 0.001]", ["more than it takes in", "b_w = 0.001"]),
+        ("[sweep]\nharvester.saturation_w = [0.024, 24]", ["more than it takes in", "saturation_w = 24"]),
         ("[harvester]\nmodel = 'measured'", ["needs harvester.file"]),
         ("[channels]\nfile = 'study.tml'", ["channels.file", "Did you mean study.toml?"]),
         ("[channels]\nrealization_axis = 'last'", ["without channels.file"]),
@@ -261,7 +262,14 @@ def test_loading_imports_neither_ray_nor_numba():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_the_manual_lists_every_key_and_metric():
-    manual = (Path(__file__).parents[3] / "docs" / "studies.md").read_text(encoding="utf-8")
+def test_the_manual_lists_every_key_as_it_is_declared():
+    page = manual.PAGE.read_text(encoding="utf-8")
+    assert page == manual.with_current_tables(page), "Run: python -m tests.ray_sim.study.manual"
     keys = {key for table in (StudyFile, *TABLES.values()) for key in table.model_fields}
-    assert (keys | set(METRICS)) - set(re.findall(r"`\[*(\w+)\]*`", manual)) == set()
+    assert keys | set(PLOT_KEYS) <= set(re.findall(r"`\[*(\w+)\]*`", page))
+
+
+@pytest.mark.parametrize("text", ["", "\ufeff\r\n", "# To do\n", "[system]\n[sweep]\n"])
+def test_an_empty_file_is_a_warning(tmp_path, text):
+    (warning,) = load_text(tmp_path, text).warnings
+    assert "study.toml is empty" in warning

@@ -74,8 +74,8 @@ def test_setting_a_swept_key_narrows_the_sweep_and_says_so():
 def test_set_reaches_all_schemes_or_one():
     source = {"schemes": [{"name": "a"}, {"name": "M = 1.5"}, {"name": "v1.2"}]}
     study = load_study(source, overrides=["schemes.effort=fast", "schemes.v1.2.duplex=half"])
-    assert [scheme.options for scheme in study.schemes] == [{"effort": "fast"}] * 3
-    assert [scheme.restrictions.duplex for scheme in study.schemes] == ["full", "full", "half"]
+    assert [case.algorithm.options for case in cases(study)] == [{"effort": "fast"}] * 3
+    assert [case.scheme.duplex for case in cases(study)] == ["full", "full", "half"]
 
 
 @pytest.mark.parametrize(
@@ -96,12 +96,12 @@ def test_algorithm_replaces_each_schemes_and_drops_foreign_options():
         "schemes": [{"name": "a", "effort": "fast"}, {"name": "b", "algorithm": "ew", "start": "random"}]
     }
     study = load_study(source, algorithm="mmse")
-    assert [(each.algorithm, each.options["start"]) for each in study.schemes] == [
+    assert [(case.algorithm.name, case.algorithm.options["start"]) for case in cases(study)] == [
         ("mmse", "aimed"),
         ("mmse", "random"),
     ]
     assert study.algorithm_key("a") != study.algorithm_key("b")
-    assert [each.options for each in load_study(source, algorithm="joint").schemes] == [
+    assert [case.algorithm.options for case in cases(load_study(source, algorithm="joint"))] == [
         {"effort": "fast"},
         {"effort": "default"},
     ]
