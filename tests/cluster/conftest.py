@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from tests.cluster.network import CHECKOUT, USER, Node, build_network, system
-from tests.soak.rows import read_rows
+from tests.soak.rows import read_rows, wait_until
 
 REALIZATIONS = 150
 STUDY = """\
@@ -29,6 +29,39 @@ algorithm = "witness.py:Witness"
 irs = "random"
 """
 SWEEP = "sweep.p_max_dbm=[30, 40]"
+
+
+class Watch:
+    """The test's side of witness.py: each worker pauses in the middle of a shard until it is let go."""
+
+    def __init__(self, workers):
+        self.folders = {worker: worker.home / "witness" for worker in workers}
+        for folder in self.folders.values():
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+
+    def wait_for_work_on_all(self, command):
+        def all_paused():
+            command.assert_running()
+            return all((folder / "paused").exists() for folder in self.folders.values())
+
+        wait_until(all_paused, f"work on every worker, see {command.log}", interval_s=0.5)
+
+    def let_go(self):
+        for folder in self.folders.values():
+            (folder / "go-on").touch()
+
+
+@pytest.fixture
+def watch(nodes):
+    return Watch(nodes.workers)
+
+
+def add_namesakes(folder):
+    """A user's own modules with the names of our packages."""
+    (folder / "jobs").mkdir(exist_ok=True)
+    for name in ("analysis.py", "solvers.py", "jobs/__init__.py"):
+        (folder / name).write_text(f"raise RuntimeError('imported the {name} of the user')\n")
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ def build_network():
     """Make the bridge and the files that all nodes have in common."""
     if os.getppid() != 1 or subprocess.check_output(["ip", "-brief", "link", "show", "up"]):
         raise RuntimeError(
-            "These tests must have namespaces of their own. Start them with `make cluster-test`."
+            "These tests must have namespaces of their own. Start them with `python -m tests.cluster`."
         )
     system("mount", "-t", "tmpfs", "tmpfs", "/run")
     for folder in (HOME, COMMON / "bin", COMMON / "packages", COMMON / "kernels", Path("/run/sshd")):
@@ -216,6 +216,9 @@ class Command:
 
     def assert_running(self):
         assert self.process.poll() is None, f"`{self.text}` ended early:\n{self.output}"
+
+    def wait_for(self, text):
+        wait_until(lambda: text in self.output or self.assert_running(), f"{text!r}, see {self.log}")
 
     def finish(self, *, status=0):
         wait_until(lambda: self.process.poll() is not None, f"`{self.text}`, see {self.log}")

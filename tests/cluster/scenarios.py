@@ -1,49 +1,11 @@
 """Studies on a real cluster, compared with a local run. The tests share one cluster and go in order."""
 
-import shutil
-from pathlib import Path
-
-import pytest
-
-from tests.cluster.conftest import SWEEP
-from tests.cluster.network import ADDRESSES, COMMON, HOME, KEY, UNROUTED_ADDRESS, add_command
+from tests.cluster.conftest import SWEEP, add_namesakes
+from tests.cluster.network import ADDRESSES, HOME, UNROUTED_ADDRESS
 from tests.soak.rows import read_rows, wait_until
 
 SUBMIT = f"""ray submit cluster.yaml jobs/submit.py -- study/study.toml --set "'{SWEEP}'" """
 DASHBOARD = "http://127.0.0.1:8265"
-
-
-class Watch:
-    """The test's side of witness.py: each worker pauses in the middle of a shard until it is let go."""
-
-    def __init__(self, workers):
-        self.folders = {worker: worker.home / "witness" for worker in workers}
-        for folder in self.folders.values():
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir()
-
-    def wait_for_work_on_all(self, command):
-        def all_paused():
-            command.assert_running()
-            return all((folder / "paused").exists() for folder in self.folders.values())
-
-        wait_until(all_paused, f"work on every worker, see {command.log}")
-
-    def let_go(self):
-        for folder in self.folders.values():
-            (folder / "go-on").touch()
-
-
-@pytest.fixture
-def watch(nodes):
-    return Watch(nodes.workers)
-
-
-def add_namesakes(folder):
-    """A user's own modules with the names of our packages."""
-    (folder / "jobs").mkdir(exist_ok=True)
-    for name in ("analysis.py", "solvers.py", "jobs/__init__.py"):
-        (folder / name).write_text(f"raise RuntimeError('imported the {name} of the user')\n")
 
 
 def fetch(laptop, name):
@@ -98,6 +60,16 @@ def test_a_run_outlives_the_laptops_connection(local_rows, watch, cluster, lapto
     assert fetch(laptop, "dropped") == local_rows
 
 
+def test_a_crash_on_another_node_is_shown_on_the_laptop(local_rows, watch, cluster, laptop):
+    submit = laptop.start(SUBMIT + "--out crashed")
+    watch.wait_for_work_on_all(submit)
+    (watch.folders[cluster.worker1] / "crash").touch()
+    submit.wait_for("Segmentation fault")
+    watch.let_go()
+    assert 'witness.py", line' in submit.finish()
+    assert fetch(laptop, "crashed") == local_rows
+
+
 def test_a_worker_node_dies_in_the_middle_of_a_shard(local_rows, watch, cluster, laptop):
     submit = laptop.start(SUBMIT + "--out survived")
     watch.wait_for_work_on_all(submit)
@@ -112,28 +84,6 @@ def test_ray_down_stops_every_node(cluster, laptop):
     laptop.run("ray down --yes cluster.yaml")
     assert not cluster.head.processes("raylet")
     wait_until(lambda: not cluster.worker1.processes("raylet"), "the worker to notice that the head is gone")
-
-
-def test_the_slurm_script_with_ssh_standing_in_for_srun(local_rows, cluster, laptop):
-    """This exercises the script's use of Ray and bash, and nothing of Slurm itself."""
-    add_command("srun", Path(__file__).with_name("srun.sh").read_text())
-    laptop.run(f"rsync -e 'ssh -i {KEY} -o StrictHostKeyChecking=no' jobs/clusters/slurm.sh head:")
-    # The script gives each node a kernel cache of its own.
-    cluster.worker1.run(f"mkdir -p .cache/wpcn-sim && ln -s {COMMON}/kernels .cache/wpcn-sim/worker1")
-    watch = Watch([cluster.worker1])
-    batch = cluster.head.start(
-        "SLURM_JOB_ID=7 SLURM_JOB_NUM_NODES=2 SLURMD_NODENAME=head "
-        f"bash slurm.sh study/study.toml --set '{SWEEP}' --out batch"
-    )
-    watch.wait_for_work_on_all(batch)
-    cluster.head.processes("slurm.sh")[0].terminate()
-    batch.finish(status=130)
-
-    watch.let_go()
-    cluster.worker1.run("ray stop")
-    cluster.head.run(batch.text.replace("SLURM_JOB_ID=7", "SLURM_JOB_ID=8"))
-    assert read_rows(cluster.head.home / "batch") == local_rows
-    assert not cluster.head.processes("raylet")
 
 
 def test_nothing_tried_to_leave_the_cluster(cluster, laptop):

@@ -1,5 +1,6 @@
 """A plug-in that solves as `joint` does, and lets the test watch and pause the node that it runs on."""
 
+import ctypes
 import time
 from pathlib import Path
 
@@ -20,5 +21,8 @@ class Witness:
                 solves = tally.tell()
             while solves > SOLVES_BEFORE_PAUSE and not (folder / "go-on").exists():
                 (folder / "paused").touch()
+                if (folder / "crash").exists():
+                    (folder / "crash").unlink()
+                    ctypes.string_at(0)
                 time.sleep(0.1)
         return self.joint.solve(problem, restrictions, rng)
