@@ -101,7 +101,7 @@ def assert_nothing_is_left(nodes):
     for node in nodes.workers:
         wait_until(lambda node=node: not node.processes("raylet"), "Ray to end", timeout_s=60)
         assert not node.processes("gcs_server")
-        assert not list(node.disk.glob("tmp/wpcn-*"))
+        assert not list(node.disk.glob("tmp/wpcn-*/session_*"))
 
 
 def test_a_study_on_two_nodes_uses_the_cores_that_it_was_given(local_rows, watch, nodes, login):

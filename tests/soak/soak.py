@@ -1,4 +1,4 @@
-"""Kill the driver or an actor at random moments, resume each time, and compare with an undisturbed run."""
+"""Kill the driver, an actor or Ray itself at random moments, resume, and compare with an undisturbed run."""
 
 import os
 import random
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 
+from tests.ray_sim.running import alive
 from tests.soak.rows import read_rows, wait_until
 
 STUDY = """\
@@ -34,33 +35,39 @@ algorithm = "pace.py:Paced"
 irs = "random"
 """
 ROWS_PER_REALIZATION = 4
-REALIZATIONS_PER_KILL = 50
+REALIZATIONS_PER_KILL = 10
+RAYS_OWN = ("raylet", "gcs_server")
 
 
 @dataclass(frozen=True)
 class Kill:
     victim: str
-    """The "driver" or an "actor"."""
+    """The "driver", an "actor", one of RAYS_OWN, or "everything" at once."""
     after: str
-    """What the delay counts from: the run's "start", first "work", next "write" or next "part"."""
+    """What the delay counts from: the victim's "start", the first "work", the next "write" or "part"."""
     delay_s: float
 
 
 MOMENTS = [
-    ("actor", "work", 4.0),
     ("driver", "write", 0.02),
-    ("driver", "work", 12.0),
-    ("actor", "work", 0.5),
-    ("driver", "start", 4.0),
-    ("driver", "part", 1.0),
+    ("actor", "work", 1.0),
+    ("raylet", "work", 1.0),
+    ("gcs_server", "work", 1.0),
+    ("driver", "start", 3.0),
+    ("actor", "start", 1.5),
+    ("raylet", "start", 1.5),
+    ("gcs_server", "start", 1.5),
+    ("driver", "part", 0.5),
+    ("everything", "write", 0.02),
 ]
-"""Victim, event and longest delay. Every six kills have one of each, in a random order."""
+"""Victim, event and longest delay. Every ten kills have one of each, in a random order."""
 
 
 def plan_kills(count, rng):
-    moments = []
+    """Fewer kills than there are moments take the first of them."""
+    moments, choice = [], MOMENTS[:count]
     while len(moments) < count:
-        moments += rng.sample(MOMENTS, len(MOMENTS))
+        moments += rng.sample(choice, len(choice))
     return [Kill(victim, after, rng.uniform(0, longest_s)) for victim, after, longest_s in moments[:count]]
 
 
@@ -70,9 +77,9 @@ class Run:
     def __init__(self, folder, out, *, realizations, workers):
         self.actors_folder, self.out, self.log = folder / "actors", folder / out, folder / f"{out}.log"
         options = ["--out", out, "--realizations", str(realizations), "--workers", str(workers)]
-        with self.log.open("a") as log:
+        with self.log.open("w") as log:
             self.driver = subprocess.Popen(
-                [sys.executable, "-m", "ray_sim", "run", "study.toml", *options],
+                [sys.executable, "-P", Path(__file__).with_name("hasty.py"), "run", "study.toml", *options],
                 cwd=folder,
                 env=os.environ | {"SOAK_ACTORS": str(self.actors_folder)},
                 stdout=log,
@@ -92,13 +99,25 @@ class Run:
             [] if self.driver.poll() is not None else psutil.Process(self.driver.pid).children(recursive=True)
         )
 
-    def actors(self):
-        """The live processes of this run that have solved something."""
-        working = {int(path.name) for path in self.actors_folder.iterdir()}
+    def victims(self, kill):
+        """The live processes that the kill may hit."""
+        if kill.victim in ("driver", "everything"):
+            return [psutil.Process(self.driver.pid)]
+        if kill.victim in RAYS_OWN:
+            return self.living(lambda process: process.name() == kill.victim)
+        if kill.after == "start":
+            return self.living(lambda process: process.name().startswith("ray::"))
+        return self.working()
+
+    def working(self):
+        """The actors that have solved something."""
+        return self.living(lambda process: (self.actors_folder / str(process.pid)).exists())
+
+    def living(self, is_wanted):
         found = []
         for process in self.descendants():
             with suppress(psutil.NoSuchProcess):
-                if process.pid in working and process.status() != psutil.STATUS_ZOMBIE:
+                if is_wanted(process) and process.status() != psutil.STATUS_ZOMBIE:
                     found.append(process)
         return found
 
@@ -107,37 +126,46 @@ class Run:
 
     def strike(self, kill, rng):
         """Carry out one kill. False if the run finished before the moment came."""
-        if kill.after != "start":
-            wait_until(lambda: self.ended() or self.actors(), "an actor to start work")
+        if kill.after == "start":
+            wait_until(lambda: self.ended() or self.victims(kill), f"the {kill.victim} to start")
+        else:
+            wait_until(lambda: self.ended() or self.working(), "an actor to start work")
         if kill.after in ("write", "part"):
             subfolder = "results" if kill.after == "part" else "."
             before = self.files(subfolder)
             wait_until(lambda: self.ended() or self.files(subfolder) - before, "a new file", interval_s=0.002)
         time.sleep(kill.delay_s)
-        if kill.victim == "actor":
-            wait_until(lambda: self.ended() or self.kill_actor(rng), "an actor to kill")
+        victims = wait_until(lambda: self.ended() or self.victims(kill), f"a {kill.victim} to kill")
         if self.ended():
             return False
-        if kill.victim == "driver":
-            self.kill_driver()
+        if kill.victim in ("driver", "everything"):
+            self.kill_driver(alone=kill.victim == "driver")
+            return True
+        others, victim = self.descendants(), rng.choice(victims)
+        with suppress(psutil.NoSuchProcess):
+            victim.kill()
+        wait_until(lambda: not alive([victim]), "the victim to die", interval_s=0.01)
+        if kill.victim in RAYS_OWN:
+            self.see_it_end(others)
         return True
 
-    def kill_actor(self, rng):
-        if not (actors := self.actors()):
-            return False
-        victim = rng.choice(actors)
-        (self.actors_folder / str(victim.pid)).unlink()
-        victim.kill()
-        return True
-
-    def kill_driver(self):
-        """The driver dies alone. Whatever does not follow by itself is then swept up."""
-        orphans = self.descendants()
+    def kill_driver(self, *, alone=False):
+        """Alone, all that it started has to follow by itself."""
+        others = self.descendants()
         self.driver.kill()
-        self.driver.wait()
-        for orphan in psutil.wait_procs(orphans, timeout=1)[1]:
+        for process in [] if alone else others:
             with suppress(psutil.NoSuchProcess):
-                orphan.kill()
+                process.kill()
+        self.driver.wait()
+        wait_until(lambda: not alive(others), f"the end of {others}", timeout_s=120)
+
+    def see_it_end(self, others):
+        """Without Ray a run has to end, say how to resume, and leave no process. Or it was all but done."""
+        wait_until(lambda: self.driver.poll() is not None, f"the run to end, see {self.log}")
+        said = self.log.read_text()
+        assert self.driver.returncode == 0 or (self.driver.returncode == 1 and "To resume" in said), said
+        assert "Traceback" not in said, said
+        wait_until(lambda: not alive(others), f"the end of {others}", timeout_s=120)
 
 
 def soak(folder, *, kills, seed, say=print):
@@ -150,7 +178,9 @@ def soak(folder, *, kills, seed, say=print):
     kept, counts = set(), []
 
     def start():
-        return Run(folder, "soaked", realizations=realizations, workers=2)
+        for stale in (folder / "actors").iterdir():
+            stale.unlink()
+        return Run(folder, "soaked", realizations=realizations, workers=rng.choice([1, 2]))
 
     run = start()
     try:
@@ -160,12 +190,12 @@ def soak(folder, *, kills, seed, say=print):
                 realizations += REALIZATIONS_PER_KILL
                 run = start()
             outcome = ""
-            if kill.victim == "driver":
+            if kill.victim != "actor":
                 kept = check_after_crash(run.out, kept)
                 counts.append(len(kept))
                 outcome = f"{len(kept):7} of {realizations * ROWS_PER_REALIZATION} rows on disk"
                 run = start()
-            say(f"{number:3}  {kill.victim:6} {kill.delay_s:6.3f} s after {kill.after:5} {outcome}")
+            say(f"{number:3}  {kill.victim:10} {kill.delay_s:6.3f} s after {kill.after:5} {outcome}")
 
         (folder / "actors").rename(folder / "past-actors")
         run.finish()
