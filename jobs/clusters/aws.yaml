@@ -29,8 +29,10 @@ available_node_types:
   worker:
     min_workers: 0
     max_workers: 8
-    resources: {CPU: 32}
+    # Ray fills in the cores and the memory of the instance type.
+    resources: {}
     node_config:
+      # A new account's spot quota is too small for even one of these. See docs/clusters.md.
       InstanceType: c7a.8xlarge
       ImageId: *image
       InstanceMarketOptions: {MarketType: spot}
@@ -57,9 +59,6 @@ setup_commands:
     cd ~/wpcn-sim && wheel=$(ls -t dist/wpcn_sim-*.whl | head -n 1) &&
     venv/bin/python -m pip install --quiet --constraint dist/constraints.txt "$wheel" &&
     venv/bin/python -m pip install --quiet --force-reinstall --no-deps "$wheel"
-
-head_setup_commands:
-  - ~/wpcn-sim/venv/bin/python -m pip install --quiet boto3
 
 head_start_ray_commands:
   - ray stop

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ray_sim.scheduling import plan
+from ray_sim.scheduling import backlog
 from ray_sim.scheduling.shards import Shard
 from ray_sim.workers.worker import Worker
 from tests.benchmarks.tables import print_table
@@ -42,7 +42,7 @@ class FreeWorker(Worker):
 
 
 def measure(rows, rows_per_shard):
-    plan.MOST_ROWS_PER_SHARD = rows_per_shard
+    backlog.MOST_ROWS_PER_SHARD = rows_per_shard
     study = {
         "realizations": rows // (POINTS * SCHEMES),
         "sweep": {"p_max_dbm": list(range(30, 30 + POINTS))},
@@ -65,7 +65,7 @@ def measure(rows, rows_per_shard):
 
 def main():
     # The last has shards as small as a 1 ms solver's, where the cost of each call shows.
-    cases = (10**5, plan.MOST_ROWS_PER_SHARD), (10**6, plan.MOST_ROWS_PER_SHARD), (10**6, 250)
+    cases = (10**5, backlog.MOST_ROWS_PER_SHARD), (10**6, backlog.MOST_ROWS_PER_SHARD), (10**6, 250)
     command = [sys.executable, "-m", "tests.benchmarks.driver"]
     print_table(
         ["Rows", "Per shard", "Rows/s", "Driver's CPU per row (µs)", "Driver's MB", "Parts", "Resume (s)"],

@@ -1,7 +1,7 @@
-"""Two workers against one, the share of a worker's time inside the solver, start-up times and memory.
+"""Whole commands, report included: the wait around a small study, and how a long one uses two cores.
 
 Run: python -m tests.benchmarks --only workers
-The worker counts take turns, and the fastest run of each counts.
+The commands of a table take turns, on two cores, and the fastest run of each counts.
 """
 
 import os
@@ -11,51 +11,86 @@ import tempfile
 import time
 from pathlib import Path
 
-import pyarrow.parquet as pq
+import pyarrow.dataset
 
 from tests.benchmarks.tables import print_table
 from tests.benchmarks.timed_run import TimedRun
 
-REALIZATIONS, TURNS = 8000, 3
+IMPORTS = "import numba, pyarrow.parquet, matplotlib.pyplot"
+RUN = ["-m", "ray_sim", "run"]
+REALIZATIONS = 2000
 
 
-def command_seconds(*arguments, **variables):
+def seconds_of(*arguments, **variables):
     began = time.perf_counter()
-    command = [sys.executable, "-m", "ray_sim", *map(str, arguments)]
+    command = [sys.executable, *map(str, arguments)]
     subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
     return time.perf_counter() - began
 
 
-def print_commands(scratch):
-    (study := scratch / "one-row.toml").write_text("realizations = 1")
-    runs = {
-        "One row and its report, compiling first": [study, "--workers", 0],
-        "One row and its report, `--workers 0`": [study, "--workers", 0],
-        "One row and its report, through Ray": [study],
-        "`quickstart`": ["quickstart"],
+def fastest(commands, scratch, turns):
+    """For each command, its least seconds and that run's folder."""
+    runs = {name: [] for name in commands}
+    for _ in range(turns):
+        for name, arguments in commands.items():
+            out = Path(tempfile.mkdtemp(dir=scratch))
+            runs[name].append((seconds_of(*arguments, *(["--out", out] if "run" in arguments else [])), out))
+    return {name: min(done) for name, done in runs.items()}
+
+
+def print_small(scratch):
+    (study := scratch / "small.toml").write_text("realizations = 20")
+    cold = seconds_of(*RUN, study, "--out", scratch / "cold", NUMBA_CACHE_DIR=str(scratch / "kernels"))
+    commands = {
+        f'`python -c "{IMPORTS}"`': ["-c", IMPORTS],
+        "`wpcn-sim --help`": ["-m", "ray_sim", "--help"],
+        "20 rows and their report": [*RUN, study],
+        "The same, `--workers 0`": [*RUN, study, "--workers", 0],
+        "The same, `--workers 2`": [*RUN, study, "--workers", 2],
+        "`quickstart`": [*RUN, "quickstart"],
     }
-    rows = [["`wpcn-sim --help`", f"{min(command_seconds('--help') for _ in range(TURNS)):.2f}"]]
-    for index, (name, arguments) in enumerate(runs.items()):
-        out, cache = scratch / f"command-{index}", str(scratch / "kernels")
-        rows.append([name, f"{command_seconds('run', *arguments, '--out', out, NUMBA_CACHE_DIR=cache):.1f}"])
-    print_table(["Command", "Seconds"], rows)
+    times = {name: seconds for name, (seconds, _) in fastest(commands, scratch, turns=5).items()}
+    times["20 rows and their report, compiling first"] = cold
+    imports = next(iter(times.values()))
+    rows = [[name, f"{seconds:.2f}", f"{seconds / imports:.1f}"] for name, seconds in times.items()]
+    print_table(["Command", "Seconds", "Against the imports"], rows)
 
 
-def print_scaling(scratch):
-    runs = {1: [], 2: [], 0: []}
-    for turn in range(TURNS):
-        for workers, done in runs.items():
-            done.append(TimedRun({"realizations": REALIZATIONS}, scratch / f"{workers}-{turn}", workers))
-    best, rows = {workers: min(done, key=lambda run: run.seconds) for workers, done in runs.items()}, []
-    for workers, run in best.items():
-        solving = pq.read_table(Path(run.summary.out, "results"))["solve_seconds"].to_numpy().sum()
-        rate, speed_up = REALIZATIONS / run.seconds, best[1].seconds / run.seconds
-        share = solving / run.seconds / run.workers
-        rows.append([workers, f"{rate:.0f}", f"{speed_up:.2f}", f"{share:.1%}", f"{run.worker_mb:.0f}"])
-    print_table(["`--workers`", "Rows/s", "Against one", "Time in the solver", "MB per worker"], rows)
+def print_long(scratch):
+    run = [*RUN, "quickstart", "--realizations", REALIZATIONS]
+    options = {
+        "`--workers 1`": (["--workers", 1], 1),
+        "`--workers 2`": (["--workers", 2], 2),
+        "None": ([], 2),
+    }
+    best = fastest({name: [*run, *words] for name, (words, _) in options.items()}, scratch, turns=2)
+    rows = []
+    for name, (seconds, out) in best.items():
+        solving = pyarrow.dataset.dataset(out / "results").to_table(["solve_seconds"])[0].to_numpy()
+        cores, speed_up = options[name][1], best["`--workers 1`"][0] / seconds
+        share = solving.sum() / seconds / cores
+        rows.append(
+            [name, f"{seconds:.1f}", f"{solving.size / seconds:.0f}", f"{speed_up:.2f}", f"{share:.1%}"]
+        )
+    print_table(
+        ["Option", "Seconds", "Rows/s", "Against one worker", "Workers' wall time in the solver"], rows
+    )
+
+
+def print_memory(scratch):
+    studies = {"`joint`": {}, "`mmse`": {"algorithm": "mmse"}, "The model `noma`": {"model": "noma"}}
+    rows = []
+    for index, (name, keys) in enumerate(studies.items()):
+        run = TimedRun(
+            {"realizations": 5, "schemes": [{"name": "a", **keys}]}, scratch / f"memory-{index}", 1
+        )
+        rows.append([name, f"{run.worker_mb:.0f}"])
+    print_table(["Worker", "Resident MB"], rows)
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as folder:
-        print_commands(Path(folder))
-        print_scaling(Path(folder))
+        for table in sys.argv[1:] or ("small", "long", "memory"):
+            {"small": print_small, "long": print_long, "memory": print_memory}[table](Path(folder))

@@ -1,4 +1,4 @@
-"""Offline checks of the shipped cluster files. `make cluster-test` runs what can be run."""
+"""Offline checks of the shipped cluster files. `make cluster-test` and `make slurm-test` run them."""
 
 import subprocess
 from pathlib import Path
@@ -41,6 +41,21 @@ def test_the_cluster_is_private(name):
 @pytest.mark.parametrize("key", ["file_mounts", "setup_commands", "worker_start_ray_commands"])
 def test_the_cloud_file_shares_the_steps_that_the_cluster_test_runs(key):
     assert load("aws.yaml")[key] == load("own-machines.yaml")[key]
+
+
+def test_an_aws_worker_has_the_cores_of_its_instance_type(monkeypatch):
+    from ray.autoscaler._private.aws import node_provider
+
+    offered = [
+        {"InstanceType": name, "VCpuInfo": {"DefaultVCpus": 4}, "MemoryInfo": {"SizeInMiB": 8192}}
+        for name in ("m7i.xlarge", "c7a.xlarge")
+    ]
+    monkeypatch.setattr(node_provider, "list_ec2_instances", lambda *_: offered)
+    config = load("aws.yaml")
+    config["available_node_types"]["worker"]["node_config"]["InstanceType"] = "c7a.xlarge"
+    filled = node_provider.AWSNodeProvider.fillout_available_node_types_resources(config)
+    cores = {name: node["resources"]["CPU"] for name, node in filled["available_node_types"].items()}
+    assert cores == {"head": 0, "worker": 4}
 
 
 def test_the_slurm_script_is_valid_bash():
