@@ -1,5 +1,6 @@
 """The entry point of `wpcn-sim` and `python -m ray_sim`."""
 
+import gc
 import os
 import sys
 
@@ -18,6 +19,7 @@ def main() -> None:
     if signals.received():
         # All is stored and flushed, and Ray's exit hooks would wait for processes that are gone.
         os._exit(status)
+    gc.freeze()  # Or the interpreter would spend a tenth of a small run on collecting as it exits.
     sys.exit(status)
 
 

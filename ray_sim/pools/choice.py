@@ -61,15 +61,16 @@ class PoolChoice:
         points = study.points()
 
         def read_channels(shard: Shard) -> ChannelSlice:
-            return study.read_channels(shard.start, shard.stop, points[shard.point])
+            names = [study.schemes[scheme].name for scheme in shard.schemes]
+            return study.read_channels(shard.start, shard.stop, points[shard.point], names)
 
         return Work(
             make_worker=partial(self._make_worker, study, schema),
             read_channels=read_channels,
             schema=schema,
             deadline_s=self._options.deadline_s,
-            worker_bytes=machine.MODEL_WORKER_BYTES if _has_models(study) else machine.WORKER_BYTES,
-            plugins=getattr(study, "has_plugins", any(scheme.plugin for scheme in study.schemes)),
+            worker_bytes=machine.MODEL_WORKER_BYTES if study.has_models else machine.WORKER_BYTES,
+            plugins=study.has_plugins,
             say=say,
         )
 
@@ -106,16 +107,12 @@ class PoolChoice:
             work.say(f"The memory holds {counted(fitting, 'worker')}, so not all {cores} cores are used.")
             cores = fitting
         needs_isolation = (
-            work.plugins or _has_models(study) or study.bytes_per_realization > _LARGEST_REALIZATION_IN_DRIVER
+            work.plugins or study.has_models or study.bytes_per_realization > _LARGEST_REALIZATION_IN_DRIVER
         )
         if needs_isolation or (not study.stop and ray_pays(rows * _QUICKEST_ROW_S, cores)):
             return start_actors(cores)
         pool = HeadStartPool(work, load_here(), start_actors, cores=cores, may_stop_early=bool(study.stop))
         return stack.enter_context(closing(pool))
-
-
-def _has_models(study: Study) -> bool:
-    return getattr(study, "has_models", False)
 
 
 def is_inside_job_copy(path: os.PathLike[str]) -> bool:

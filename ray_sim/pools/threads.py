@@ -1,5 +1,6 @@
 """Every solve uses one thread: workers then share cores fairly, and sums keep their order."""
 
+import gc
 import os
 from contextlib import AbstractContextManager
 
@@ -24,6 +25,8 @@ def claim_environment() -> None:
     # JAX would start a thread for each core, and take most of a GPU's memory in every worker.
     os.environ.setdefault("PJRT_NPROC", "1")
     os.environ.setdefault("JAX_PLATFORMS", "cpu")
+    # Loading Numba and Matplotlib makes a million objects that stay, and the default walks them many times.
+    gc.set_threshold(100_000)
 
 
 def pin_loaded_libraries() -> AbstractContextManager[object]:

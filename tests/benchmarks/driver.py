@@ -27,7 +27,7 @@ POINTS, SCHEMES = 5, 4
 class FreeWorker(Worker):
     def load(self):
         super().load()
-        result = super().solve_case(super().draw(Shard(0, (0,), 0, 1), None, 0)[0], 0, 0)
+        result = super().solve_case(super().draw(Shard(0, (0,), 0, 1), None, 0)[0], 0)
         # Numbers that do not repeat soon, so that Parquet cannot compress them away.
         self.results = [
             replace(result, throughput_bits=float(bits.sum()), device_throughput_bits=bits)
@@ -37,8 +37,8 @@ class FreeWorker(Worker):
     def draw(self, shard, channels, realization):
         return shard.schemes
 
-    def solve_case(self, case, scheme, realization):
-        return self.results[(realization * SCHEMES + scheme) % len(self.results)]
+    def solve_case(self, case, realization):
+        return self.results[(realization * SCHEMES + case) % len(self.results)]
 
 
 def measure(rows, rows_per_shard):
