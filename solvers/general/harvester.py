@@ -1,0 +1,81 @@
+"""The harvester as a model sees it: the real one, with a dial that softens a threshold into a slope."""
+
+from functools import cached_property
+from typing import Any
+from weakref import WeakValueDictionary
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from solvers.arrays import Array, Reals
+from solvers.general.rewrites import VERBATIM
+from solvers.harvesters import CustomHarvester, Harvester, MeasuredHarvester
+from solvers.harvesters import _Piecewise as Piecewise
+
+_PROBES_W = np.geomspace(1e-12, 1e2, 281)[:, None]
+_asked: WeakValueDictionary[int, Harvester] = WeakValueDictionary()
+"""Plug-ins by their ids. One compiled model serves them all, and is told which as a number."""
+
+
+class TracedHarvester:
+    def __init__(self, harvester: Harvester, *, exact: bool) -> None:
+        self._harvester, self._exact = harvester, exact
+        self.softness: Array = 0.0
+        self.is_used = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        self.is_used = True
+        return getattr(self._harvester, name)
+
+    def output_w(self, received_w: Array) -> Array:
+        """Harvested power. Where parameters differ by device, the last axis is the device."""
+        self.is_used, received_w = True, jnp.asarray(received_w)
+        if jnp.iscomplexobj(received_w):
+            raise TypeError("the harvester is given a complex power. Take .real, or abs(h) ** 2 of a gain")
+        if self._exact:
+            _asked[id(self._harvester)] = self._harvester
+            shape = jax.ShapeDtypeStruct(received_w.shape, float)
+            return jax.pure_callback(
+                _ask, shape, float(id(self._harvester)), received_w, vmap_method="sequential"
+            )
+        with jax.named_scope(VERBATIM):
+            output_w = self._true_output_w(received_w)
+        efficiency, most_w = (np.squeeze(each.max(axis=0)) for each in (self._efficiencies, self._outputs_w))
+        softened_w = most_w * jnp.tanh(efficiency / np.maximum(most_w, 1e-300) * received_w)
+        return output_w + self.softness * float(self.has_threshold) * (softened_w - output_w)
+
+    @cached_property
+    def has_threshold(self) -> bool:
+        """Whether its efficiency falls so far at low power that a random start may find no slope."""
+        efficiencies = self._efficiencies
+        return self.is_used and bool((efficiencies[0] < 0.1 * efficiencies.max(axis=0)).any())
+
+    def _true_output_w(self, received_w: Array) -> Array:
+        if not isinstance(self._harvester, Piecewise):
+            return self._harvester.output_w(received_w)
+        # Tables of similar lengths get one length, and so one compilation.
+        table, pieces = Piecewise(), self._harvester.pieces
+        length = 64 if len(pieces) <= 64 else max(4096, len(pieces))
+        table.pieces = np.pad(pieces, ((0, length - len(pieces)), (0, 0)), mode="edge")
+        output_w = table.output_w(received_w)
+        return (
+            jnp.minimum(output_w, received_w) if isinstance(self._harvester, MeasuredHarvester) else output_w
+        )
+
+    @cached_property
+    def _outputs_w(self) -> Reals:
+        if isinstance(self._harvester, CustomHarvester):
+            return Piecewise.output_w(self._harvester, _PROBES_W)
+        return self._harvester.output_w(_PROBES_W)
+
+    @property
+    def _efficiencies(self) -> Reals:
+        return self._outputs_w / _PROBES_W
+
+
+def _ask(key: Array, received_w: Array) -> Reals:
+    received_w = np.asarray(received_w)
+    return _asked[int(key)].output_w(received_w.reshape(-1, 1)).reshape(received_w.shape)

@@ -1,0 +1,120 @@
+"""A model made ready for one system and scheme: traced once, and compiled only if its form is new."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+import jax
+import numpy as np
+
+from solvers.arrays import Array, Reals
+from solvers.general import compiler
+from solvers.general.faults import blamed_on
+from solvers.general.interpreter import equations, numbers_of, rerun
+from solvers.general.layout import Layout
+from solvers.general.merit import LANES, dial_count, merit_function
+from solvers.general.rewrites import corner
+from solvers.general.tracing import Outputs, Trace, abstract, channel_arrays, trace
+from solvers.harvesters import CustomHarvester
+from solvers.problem import Channels, Problem
+from solvers.scheme import Scheme
+
+_MOST_KEPT = 256
+_kept: OrderedDict[tuple[type, bytes], "Program"] = OrderedDict()
+
+
+class Program:
+    """Its methods have to run under `compiler.our_settings`."""
+
+    def __init__(self, model: Any, problem: Problem, scheme: Scheme) -> None:
+        self._method = model.evaluate if hasattr(model, "evaluate") else model
+        self.trace = trace(model, problem, scheme)
+        is_plugin = isinstance(problem.harvester, CustomHarvester)
+        self._exact = trace(model, problem, scheme, exact=True) if is_plugin else self.trace
+        self.layout = Layout(self.trace.variables, problem.channels.irs_elements)
+        self.devices, self.max_min = problem.channels.devices, scheme.objective == "max-min"
+        self.weights, self.floors = problem.weights, problem.min_throughput_bits
+        self.limit_sizes = [math.prod(value.shape) for value, _ in self.trace.shapes.limits.values()]
+        self._corners = [corner(equation) for equation in equations(self.trace.jaxpr)]
+        self.has_kinks = "kink" in self._corners
+        self._goal = np.stack([self.weights, self.floors])
+
+    def merit_on(self, channels: Channels) -> Callable[[Reals], Reals]:
+        """The function of `merit_function`, for one draw."""
+        executable, numbers = self._merit
+        given = [*numbers, *jax.device_put(jax.tree.leaves(channel_arrays(channels)), compiler.device())]
+        return lambda rows: np.asarray(executable(rows, *given))
+
+    def outputs(self, channels: Channels, x: dict[str, np.ndarray]) -> Outputs:
+        """The model's own `evaluate`, with nothing replaced."""
+        executable, numbers = self._evaluate
+        results = executable(numbers, *jax.tree.leaves((x, channel_arrays(channels))), np.float64(0))
+        return jax.tree.structure(self._exact.shapes).unflatten(map(np.array, results))
+
+    def compile(self, *, for_climbing: bool) -> None:
+        _ = self._evaluate, for_climbing and self._merit
+
+    @cached_property
+    def _lowered(self) -> Any:
+        return _lower(self.trace.jaxpr)
+
+    @cached_property
+    def _evaluate(self) -> tuple[Any, Array]:
+        with blamed_on(self._method):
+            lowered = self._lowered if self._exact is self.trace else _lower(self._exact.jaxpr)
+            executable = compiler.compiled(lowered.as_text(), lambda: lowered)
+        return executable, jax.device_put(numbers_of(self._exact.jaxpr), compiler.device())
+
+    @cached_property
+    def _merit(self) -> tuple[Any, list[Array]]:
+        maps = jax.make_jaxpr(self.layout.unpack)(np.zeros(self.layout.size))
+        numbers = [numbers_of(self.trace.jaxpr), numbers_of(maps), self._goal]
+        rows = np.zeros(
+            (LANES, self.layout.size + dial_count(self.devices, self.devices + sum(self.limit_sizes)))
+        )
+        channels = self.trace.jaxpr.in_avals[len(self.trace.variables) : -1]
+        function = merit_function(self.trace, maps, max_min=self.max_min)
+        with blamed_on(self._method):
+            forms = (
+                self._lowered.as_text(),
+                _lower(maps).as_text(),
+                _form(self.trace),
+                self.max_min,
+                self._corners,
+            )
+            executable = compiler.compiled(
+                repr(forms), lambda: compiler.lower(function, rows, *numbers, *abstract(list(channels)))
+            )
+        return executable, jax.device_put(numbers, compiler.device())
+
+
+def program_for(model: Any, problem: Problem, scheme: Scheme) -> Program:
+    """The same one as before, while the model, the system and the sizes have the same values."""
+    system = {name: value for name, value in vars(problem).items() if name != "channels"}
+    harvester = system.pop("harvester")
+    shapes = jax.tree.map(lambda array: (array.shape, array.dtype.char), channel_arrays(problem.channels))
+    # Leave out what a harvester works out on first use.
+    curve = {name: value for name, value in vars(harvester).items() if name not in ("parameters", "pieces")}
+    try:
+        key = type(model), cloudpickle.dumps((model, system, type(harvester), curve, scheme, shapes))
+    except Exception:
+        return Program(model, problem, scheme)
+    _kept[key] = program = _kept.pop(key, None) or Program(model, problem, scheme)
+    if len(_kept) > _MOST_KEPT:
+        _kept.popitem(last=False)
+    return program
+
+
+def _lower(jaxpr: Any) -> Any:
+    def function(numbers: Array, *inputs: Array) -> list[Array]:
+        return rerun(jaxpr, numbers, inputs, {})
+
+    return compiler.lower(function, numbers_of(jaxpr), *abstract(list(jaxpr.in_avals)))
+
+
+def _form(trace: Trace) -> tuple[bool, int]:
+    """Which of the outputs is which."""
+    return trace.shapes.objective is None, len(trace.shapes.limits)

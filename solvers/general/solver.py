@@ -1,0 +1,56 @@
+"""The general solver's efforts, and its way from a program to a point."""
+
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from solvers.general.ascent import advance, climbers
+from solvers.general.program import Program
+from solvers.general.search import Allowance, search
+from solvers.models import Phases
+from solvers.problem import Channels
+from solvers.scheme import Scheme
+from solvers.solution import ModelSolution
+
+_ALLOWANCES = {
+    "fast": Allowance(patience=3, most=12, tolerance=1e-3),
+    "default": Allowance(patience=12, most=100, tolerance=2e-5),
+    "thorough": Allowance(patience=120, most=600, tolerance=1e-6),
+}
+
+
+class General:
+    """Climbs any model from many starts, with gradients from JAX.
+
+    `effort` is "fast", "default" or "thorough": a rule for when to stop that never looks at the clock.
+    """
+
+    def __init__(self, *, effort: Literal["fast", "default", "thorough"] = "default") -> None:
+        if effort not in _ALLOWANCES:
+            raise ValueError(f"effort must be one of {', '.join(_ALLOWANCES)}; got {effort!r}")
+        self.allowance = _ALLOWANCES[effort]
+
+    @staticmethod
+    @cache
+    def load() -> None:
+        """Load the climb's kernel, so that no solve is timed while it does."""
+        evaluated = np.zeros((1, 2))
+        evaluated.setflags(write=False)
+        advance(climbers(1, 1, 1, 0, 1), evaluated, np.zeros(1, np.int64), np.ones(1), np.ones(8))
+
+    def optimize(
+        self, program: Program, channels: Channels, scheme: Scheme, rng: np.random.Generator
+    ) -> ModelSolution | None:
+        """None if the value or its gradient is nowhere finite."""
+        is_fixed = program.layout.blocks_of(Phases) & (scheme.irs == "random")
+        with np.errstate(all="ignore"):
+            found = search(program, program.merit_on(channels), is_fixed, self.allowance, rng)
+        if found.free is None:
+            return None
+        return ModelSolution(
+            variables={name: np.array(value) for name, value in program.layout.unpack(found.free).items()},
+            iterations=len(found.trace_bits) - 1,
+            converged=found.has_converged,
+            trace_bits=found.trace_bits,
+        )

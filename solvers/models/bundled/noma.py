@@ -1,0 +1,53 @@
+"""Harvest, then all transmit at once, with successive interference cancellation."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from solvers import Problem
+from solvers import models as m
+
+
+class Noma:
+    """Devices are decoded in order of rising weight, and among equal weights the lowest index is last."""
+
+    supports = frozenset({"irs=none", "irs=random", "irs_min_amplitude"})
+
+    def variables(self, problem: Problem) -> dict[str, m.Variable]:
+        channels = problem.channels
+        return {
+            "time": m.Shares(2),
+            "phases": m.Phases(2, channels.irs_elements),
+            "beams": m.Ball(2 * channels.hap_tx_antennas),
+            "precoders": m.Ball(channels.devices, channels.device_antennas**2),
+        }
+
+    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+        channels = problem.channels
+        charging_s, sending_s = problem.frame_s * x["time"]
+        down, up = m.reflection(problem, x["phases"])
+
+        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
+        downlink = m.cascade(channels.hap_device, channels.irs_device, down, channels.hap_irs)
+        energy_j = charging_s * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+
+        power_w = energy_j / sending_s
+        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
+        uplink = m.cascade(channels.device_hap, channels.irs_hap, up, channels.device_irs)
+        signals = m.covariance_through(uplink, device_cov) / problem.noise_w
+
+        return m.Outcome(
+            sending_s * self.rates(problem, signals),
+            metrics={
+                "downlink_time_s": charging_s,
+                "device_time_s": jnp.full(channels.devices, sending_s),
+                "harvested_energy_j": energy_j,
+                "hap_energy_j": charging_s * m.total_power(hap_cov),
+            },
+        )
+
+    def rates(self, problem: Problem, signals: Array) -> Array:
+        """Each device gets what it adds to the sum rate of those that are decoded after it."""
+        last_first = np.argsort(-problem.weights, kind="stable")
+        sum_rates = m.log_det_rate(jnp.cumsum(signals[last_first], axis=0))
+        return jnp.diff(sum_rates, prepend=0)[np.argsort(last_first)]
