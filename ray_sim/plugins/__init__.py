@@ -7,7 +7,7 @@ name, so workers need no shared disk and run exactly what was hashed.
 from ray_sim.plugins.collection import Plugins
 from ray_sim.plugins.finding import reference
 from ray_sim.plugins.kinds import ALGORITHM, GENERATOR, HARVESTER, MODEL, Kind
-from ray_sim.plugins.plugin import Plugin, bind, check_plugin, find_plugin, same_code
+from ray_sim.plugins.plugin import Plugin, bind, same_code
 
 __all__ = [
     "ALGORITHM",
@@ -18,8 +18,6 @@ __all__ = [
     "Plugin",
     "Plugins",
     "bind",
-    "check_plugin",
-    "find_plugin",
     "reference",
     "same_code",
 ]

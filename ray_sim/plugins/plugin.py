@@ -12,7 +12,7 @@ from typing import Any
 from ray_sim.errors import InputError, shorten, suggest
 from ray_sim.plugins.code import Code
 from ray_sim.plugins.finding import find_code
-from ray_sim.plugins.kinds import ALGORITHM, Kind
+from ray_sim.plugins.kinds import Kind
 from ray_sim.plugins.options import (
     OptionFile,
     as_hash,
@@ -22,7 +22,6 @@ from ray_sim.plugins.options import (
     replace_files,
     unhashed_files,
 )
-from ray_sim.plugins.sources import Source
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,18 +37,6 @@ class Plugin:
     @property
     def name(self) -> str:
         return self.code.name
-
-    @property
-    def class_name(self) -> str:
-        return self.code.name
-
-    @property
-    def sha256(self) -> str:
-        return self.code.sha256
-
-    @property
-    def sources(self) -> list[Source]:
-        return list(self.code.modules.sources.values())
 
     @property
     def reference(self) -> str:
@@ -97,7 +84,7 @@ class Plugin:
     @property
     def paths(self) -> set[str]:
         """The user's own files, as tracebacks name them."""
-        return {source.path for source in self.sources} | self.code.cells
+        return {source.path for source in self.code.modules.sources.values()} | self.code.cells
 
     def load(self) -> Any:
         """The class or function."""
@@ -153,11 +140,3 @@ def same_code(stored: Any, current: Any) -> bool:
     if isinstance(current, str) and stored == re.sub(r"^(sha256:\w+)\+\w+", r"\1", current):
         return True
     return bool(stored == current)
-
-
-def find_plugin(reference: str, folder: Path) -> Plugin:
-    return import_plugin(ALGORITHM, reference, folder)
-
-
-def check_plugin(plugin: Plugin, options: Mapping[str, object]) -> None:
-    plugin.with_options(options)

@@ -38,6 +38,8 @@ class BoundHarvester:
     """Those of a logistic or a linear model."""
     curve: Curve | None = None
     plugin: plugins.Plugin | None = None
+    plugin_table: tuple[Reals, Reals] | None = None
+    """Its outputs at the inputs that it was tried on."""
     valid_range_dbm: tuple[float, ...] | None = None
     """The inputs for which the model rests on measurements."""
     warnings: tuple[str, ...] = ()
@@ -59,10 +61,13 @@ class BoundHarvester:
         return LinearHarvester(**arrays) if self.model == "linear" else LogisticHarvester(**arrays)
 
     def estimate_w(self, input_w: Reals) -> Reals:
-        """Close to the output, and with no wait for SciPy's splines."""
-        if not self.curve:
+        """Close to the output, with no wait for SciPy's splines and no call of the user's code."""
+        if self.curve:
+            inputs_w, outputs_w = self.curve.merged()
+        elif self.plugin_table is not None:
+            inputs_w, outputs_w = self.plugin_table
+        else:
             return self._built.output_w(input_w)
-        inputs_w, outputs_w = self.curve.merged()
         efficiency = np.interp(to_dbm(input_w), to_dbm(inputs_w), np.maximum(outputs_w, 0) / inputs_w)
         return efficiency * np.minimum(input_w, inputs_w[-1]) * np.minimum(input_w / inputs_w[0], 1)
 
@@ -133,8 +138,10 @@ class Harvesters:
             raise InputError(f"{place}: {error}") from None
         try:
             harvester = CustomHarvester(plugin.create())
-            inputs_w = harvester.pieces[1:, 0]
-            efficiency = harvester.output_w(inputs_w[:, None])[:, 0] / inputs_w
+            # A formula that was fitted to a rectifier need not hold far outside a rectifier's range.
+            inputs_w = np.geomspace(1e-9, 0.1, 161)
+            outputs_w = harvester.output_w(inputs_w[:, None])[:, 0]
+            gives_anything = harvester.pieces[:, 1].any()
         except RunError:
             raise
         except (Exception, SystemExit) as error:
@@ -142,15 +149,20 @@ class Harvesters:
                 f"{place}: trying it raised {plugin.describe(error)}. Its output_w gets a NumPy array of "
                 "watts, and returns one of the same shape."
             ) from None
-        if not efficiency.any():
+        if not gives_anything:
             raise InputError(f"{place} gives nothing at any input from 1 fW to 1 kW. Its output is in W.")
         warnings = [f"{place}: {warning}" for warning in plugin.warnings]
-        # A formula that was fitted to a rectifier need not hold far outside a rectifier's range.
-        efficiency[(inputs_w < 1e-7) | (inputs_w > 0.1)] = 0
+        efficiency = outputs_w / inputs_w * (inputs_w > 1e-7)
         if efficiency.max() > 1.001:
             peak = int(efficiency.argmax())
             warnings.append(f"{place} {_creates_energy(efficiency[peak], inputs_w[peak])} Both are in W.")
-        return BoundHarvester(model=model, parameters={}, plugin=plugin, warnings=tuple(warnings))
+        return BoundHarvester(
+            model=model,
+            parameters={},
+            plugin=plugin,
+            plugin_table=(inputs_w, outputs_w),
+            warnings=tuple(warnings),
+        )
 
 
 def _open_curve(own: dict[str, Any]) -> BoundHarvester:

@@ -87,9 +87,6 @@ def output_unit(value: Any) -> str:
     return _unit(value, (*POWER_UNITS, *EFFICIENCY_UNITS, *VOLTAGE_UNITS))
 
 
-power_unit, efficiency_or_power_unit = input_unit, output_unit
-
-
 def to_dbm(power_w: Reals | float) -> Any:
     with np.errstate(divide="ignore"):
         return 10 * np.log10(power_w) + 30

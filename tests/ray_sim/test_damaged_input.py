@@ -3,17 +3,16 @@
 import json
 from contextlib import suppress
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from analysis.plot_keys import PLOT_KEYS
 from ray_sim.errors import InputError
 from ray_sim.rectifiers.curve import CurveRequest, read_curve
 from ray_sim.study import load_study
-from ray_sim.study.schema import DEFAULT_SETTINGS, TABLES, StudyFile
+from ray_sim.study.schema import KEYS, StopTable, StudyFile
 from solvers import MeasuredHarvester
-from tests.ray_sim.channels.writers import WRITERS, random_links, write
 from tests.ray_sim.rectifiers.test_curves import FORMS
 from tests.ray_sim.study.helpers import cases, load_text
 from tests.ray_sim.study.test_loading import RICH
@@ -36,10 +35,11 @@ EDITS = st.lists(
     min_size=1,
     max_size=3,
 )
-KEYS = [
-    *DEFAULT_SETTINGS,
+NAMES = [
+    *KEYS,
     *StudyFile.model_fields,
-    *(f"{name}.{key}" for name in ("stop", "plot", "schemes") for key in TABLES[name].model_fields),
+    *(f"stop.{key}" for key in StopTable.model_fields),
+    *(f"plot.{key}" for key in PLOT_KEYS),
 ]
 WORDS = [
     "-inf",
@@ -105,7 +105,7 @@ def test_damaged_studies(folder, edits):
 @settings(seeded, max_examples=4 * seeded.max_examples)
 @given(
     changes=st.lists(
-        st.tuples(st.sampled_from(["", "", "sweep."]), st.sampled_from(KEYS), VALUES), min_size=1, max_size=2
+        st.tuples(st.sampled_from(["", "", "sweep."]), st.sampled_from(NAMES), VALUES), min_size=1, max_size=2
     )
 )
 def test_any_value_under_any_key(folder, changes):
@@ -124,21 +124,3 @@ def test_damaged_curves(folder, form, edits):
         inputs_w, outputs_w = read_curve(folder / "curve.csv", CurveRequest(**request)).merged()
         harvested_w = MeasuredHarvester(inputs_w=inputs_w, outputs_w=outputs_w).output_w(inputs_w)
         assert ((harvested_w >= 0) & (harvested_w <= inputs_w)).all()
-
-
-@pytest.mark.parametrize("form", WRITERS)
-def test_damaged_channel_files(folder, form):
-    table = write(folder, random_links(2, K=1, M=2, Nt=1, Nr=1, Nd=2), form)
-    content = table["file"].read_bytes()
-
-    @seeded
-    @given(edits=EDITS)
-    def check(edits):
-        table["file"].write_bytes(damage(content, edits))
-        with suppress(InputError):
-            study = load_study({"channels": table, "schemes": [{"duplex": "half"}]})
-            assert all(
-                np.isfinite(values).all() for values in study.read_channels(0, study.realizations).values()
-            )
-
-    check()

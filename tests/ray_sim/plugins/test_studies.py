@@ -72,7 +72,7 @@ def test_a_file_beside_the_plugin_never_shadows_a_package(folder):
     (folder / "solvers.py").write_text("raise SystemExit('the wrong solvers')")
     shutil.copy(EXAMPLES / "aimed.py", folder)
     study = load_text(folder, STUDY.replace("mine.py:Mine", "aimed.py:Aimed"))
-    assert len(study.schemes[0].plugin.sources) == 1
+    assert len(study.schemes[0].plugin.paths) == 1
 
 
 def test_an_installed_module_is_named_and_not_shipped():
