@@ -1,6 +1,8 @@
 """The two ways to compile a function with Numba."""
 
+import gc
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 from solvers.kernel_cache import KernelCache, cache_folder
@@ -12,16 +14,62 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep on disk. Division by zero follows IEEE, and sums keep their order."""
-    import numba
-
-    dispatcher = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True)(function)
+    dispatcher = _compile_lazily(function, nogil=True)
     dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
     """A function that only kernels call. It cannot allocate, so its arrays need no reference counts."""
+    return cast(Function, _compile_lazily(function, no_cpython_wrapper=True, _nrt=False))
+
+
+def _compile_lazily(function: Function, **options: bool) -> Any:
     import numba
 
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_compiler(), **options)
+    dispatcher: Any = jit(function)
+    # Numba would compile a function anew for each constant that it is called with.
+    compile_for = dispatcher.compile
+    dispatcher.compile = lambda types: compile_for(tuple(map(numba.types.unliteral, types)))
+    return dispatcher
+
+
+@cache
+def _compiler() -> type:
+    """Numba's own, without the work that made up half of a first compilation."""
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    class Fragment(JITCodeLibrary):
+        """Code that is optimised, and becomes machine code, only within the kernels that call it."""
+
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._final_module.data_layout
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            # The callers' copy is taken first, and then LLVM is told that the functions are elsewhere.
+            self._finalized = True
+            self._get_module_for_linking()
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+            super()._finalize_final_module()
+
+    class QuickCompiler(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            if self.state.flags.no_cpython_wrapper:
+                self.state.library = Fragment(self.state.targetctx.codegen(), function.__qualname__)
+            # The collector would search the compiler's millions of live objects again and again.
+            was_collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile_extra(function)
+            finally:
+                if was_collecting:
+                    gc.enable()
+
+    return QuickCompiler

@@ -1,4 +1,4 @@
-"""The joint solver. docs/solver.md describes the method, and `model.py` the variables."""
+"""The joint solver. docs/solver.md describes the method, and `network.py` the variables."""
 
 from solvers.joint.solver import Joint
 

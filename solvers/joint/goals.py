@@ -1,14 +1,14 @@
 """From the devices' throughputs to one smooth value. Least throughputs and floors use multipliers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from solvers.arrays import Reals
 from solvers.compilation import inner
-from solvers.joint.model import Goal
-from solvers.joint.simd import Grid, Lanes, exp, log, maximum, minimum, splat
-from solvers.joint.uplink import TINY
-
-FAIR, FLOOR = range(2)
-"""The rows of the multipliers."""
+from solvers.joint.lanes import FAIR, FLOOR, Evaluation, Population
+from solvers.joint.network import TINY
+from solvers.joint.simd import Lanes, exp, log, maximum, minimum, splat
 
 _SHARPNESS = 4.0
 """The least throughput is smoothed to the power mean with minus this exponent."""
@@ -16,54 +16,61 @@ _PENALTY = 6.0
 """How steeply a relative shortfall from a floor is charged."""
 
 
+class Goal(NamedTuple):
+    """What to maximise, in terms of the devices' throughputs in nats per unit of time."""
+
+    weights: Reals
+    """(K,): of the weighted sum."""
+    fair_shares: Reals
+    """(K,): if any is positive, maximise the least throughput / share instead, over those devices."""
+    floors: Reals
+    """(K,): 0 where a device has none."""
+
+    @property
+    def is_plain_sum(self) -> bool:
+        return not (np.count_nonzero(self.fair_shares) or np.count_nonzero(self.floors))
+
+
 @inner
-def appraise(goal: Goal, throughputs: Grid, multipliers: Grid, weights: Grid, updated: Grid) -> Lanes:
-    """The goal's value. Sets `weights` to its slopes, and `updated` to the multipliers for the next climb."""
-    devices, value, is_fair = throughputs.shape[0], splat(0.0), False
-    for device in range(devices):
-        weights[device] = splat(goal.weights[device])
-        value += throughputs[device] * goal.weights[device]
-        is_fair |= goal.fair_shares[device] > 0
-    if is_fair:
-        value = _smooth_least(goal, throughputs, multipliers[FAIR], weights, updated[FAIR])
-    for device in range(devices):
-        floor = goal.floors[device]
+def combine(population: Population, found: Evaluation) -> tuple[Lanes, float]:
+    """The goal's value, and roughly the curvature that it gives the root times over the price of time.
+
+    Also sets the goal's slopes, and the multipliers for the next climb.
+    """
+    value, curvature = splat(0.0), 0.0
+    for device in range(len(population.weights)):
+        found.weights[device] = splat(population.weights[device])
+        found.multipliers[FAIR, device] = found.multipliers[FLOOR, device] = splat(0.0)
+        value += found.throughputs[device] * population.weights[device]
+    if population.is_fair:
+        value, curvature = _smooth_least(population, found), 3 * _SHARPNESS
+    for device in range(len(population.floors)):
+        floor = population.floors[device]
         if floor > 0:
             # The augmented Lagrangian, with the multiplier as the extra weight that the device has earned.
-            old = multipliers[FLOOR, device]
-            new = maximum(old + (1.0 - throughputs[device] * (1 / floor)) * _PENALTY, 0.0)
+            old = population.multipliers[FLOOR, device]
+            new = maximum(old + (1.0 - found.throughputs[device] * (1 / floor)) * _PENALTY, 0.0)
             value -= (new * new - old * old) * (floor / (2 * _PENALTY))
-            weights[device] += new
-            updated[FLOOR, device] = new
-    return value
+            found.weights[device] += new
+            found.multipliers[FLOOR, device], curvature = new, max(curvature, _PENALTY)
+    return value, curvature
 
 
 @inner
-def added_stiffness(goal: Goal) -> float:
-    """Roughly the curvature that the goal itself gives the root times, over the price of time."""
-    stiffness = 0.0
-    for device in range(len(goal.floors)):
-        stiffness = max(
-            stiffness, 3 * _SHARPNESS * (goal.fair_shares[device] > 0), _PENALTY * (goal.floors[device] > 0)
-        )
-    return stiffness
-
-
-@inner
-def _smooth_least(goal: Goal, throughputs: Grid, multipliers: Grid, weights: Grid, updated: Grid) -> Lanes:
+def _smooth_least(population: Population, found: Evaluation) -> Lanes:
     """A weighted power mean of throughput / share. With the right multipliers it peaks at max-min."""
-    devices, least, total = throughputs.shape[0], splat(np.inf), splat(0.0)
-    for device in range(devices):
-        if goal.fair_shares[device] > 0:
-            least = minimum((throughputs[device] + TINY) / goal.fair_shares[device], least)
-    for device in range(devices):
-        updated[device] = splat(0.0)
-        if goal.fair_shares[device] > 0:
-            lead = (throughputs[device] + TINY) / (least * goal.fair_shares[device])
-            updated[device] = multipliers[device] * exp(log(lead) * -_SHARPNESS)
+    shares, updated = population.fair_shares, found.multipliers[FAIR]
+    least, total = splat(np.inf), splat(0.0)
+    for device in range(len(shares)):
+        if shares[device] > 0:
+            least = minimum((found.throughputs[device] + TINY) / shares[device], least)
+    for device in range(len(shares)):
+        if shares[device] > 0:
+            lead = (found.throughputs[device] + TINY) / (least * shares[device])
+            updated[device] = population.multipliers[FAIR, device] * exp(log(lead) * -_SHARPNESS)
             total += updated[device]
     value = least * exp(log(total) * (-1 / _SHARPNESS))
-    for device in range(devices):
+    for device in range(len(shares)):
         updated[device] /= total
-        weights[device] = value * updated[device] / (throughputs[device] + TINY)
+        found.weights[device] = value * updated[device] / (found.throughputs[device] + TINY)
     return value

@@ -1,138 +1,135 @@
-"""A fixed amount of search: climb from 16 starts, then breed from the best and climb again, a few times."""
+"""Eight points that climb together, and the moves that a search makes with them."""
 
-from typing import NamedTuple
+import math
+import threading
+from functools import lru_cache
 
 import numpy as np
 
-from solvers.joint.breeding import KEPT
-from solvers.joint.model import BEAMS, MEASURED, PHASES, Choices, Goal, Model
-from solvers.joint.population import WORTHWHILE_APPEAL, Population
-from solvers.joint.preparation import Setup
-from solvers.joint.simd import LANES
+from solvers.arrays import Integers, Reals
+from solvers.joint.ascent import climb
+from solvers.joint.breeding import breed
+from solvers.joint.goals import Goal
+from solvers.joint.lanes import FAIR, FLOOR, Evaluation, Population, Workspace
+from solvers.joint.preparation import Setup, slot_order
+from solvers.joint.readout import Readout
+from solvers.joint.starts import reseed
+from solvers.joint.times import TimeProblem
+
+_HISTORY = 3
+"""Moves that L-BFGS remembers. With the preconditioner, more cost time and gain nothing."""
+_MOST_STEPS = 1000
+_STEPS_PER_MULTIPLIER = 8
+_LEAST_MULTIPLIER = 1e-4
 
 
-class Budget(NamedTuple):
-    first_steps: int
-    rounds: int
-    round_steps: int
-    last_steps: int
-    """The last climb may go on for this many more, but ends sooner if it converges."""
-    tolerance: float
-    """It has converged when a step gains less than this share of the value."""
-
-    def stretched(self, factor: int) -> "Budget":
-        return self._replace(
-            first_steps=factor * self.first_steps,
-            round_steps=factor * self.round_steps,
-        )
-
-
-EFFORTS = {
-    "fast": Budget(first_steps=4, rounds=0, round_steps=6, last_steps=30, tolerance=2.4e-2),
-    "default": Budget(first_steps=14, rounds=2, round_steps=13, last_steps=96, tolerance=5e-5),
-    "thorough": Budget(first_steps=30, rounds=10, round_steps=20, last_steps=500, tolerance=1e-6),
-}
-
-_CROSSED = 9
-"""Children per generation that mix their parents' slots. The other new lanes are reseeded."""
-
-_STRONG_LEAK = 100.0
-"""An amplitude over the noise's: self-interference 40 dB above it."""
-
-_AMPLE_SNR = 30.0
-_IDLE_ROOT_TIME = 3e-3
-
-
-def everything(slots: int) -> Choices:
-    return np.full((slots, LANES), BEAMS + PHASES, np.uint8)
-
-
-def start(setup: Setup, goal: Goal, rng: np.random.Generator) -> Population:
-    layout, devices = setup.model.layout, len(goal.weights)
-    if not layout.free_times:
-        downlink_slots = devices
-    elif not layout.transmits[0]:
-        downlink_slots = min(devices, 2) if goal.is_plain_sum else devices
-    else:
-        downlink_slots = 0 if goal.is_plain_sum and _uplink_slots_charge_well(setup.model) else 1
-    population = Population(setup, goal, devices + downlink_slots, rng)
-    merit = (
-        goal.weights * setup.aimed_harvests * setup.sending.gains if goal.is_plain_sum else np.ones(devices)
+@lru_cache(maxsize=4)
+def _allocate(
+    thread: int, beams: int, *named_sizes: tuple[str, int]
+) -> tuple[Population, Workspace, Evaluation, Evaluation, Readout, TimeProblem]:
+    sizes = dict(named_sizes, beams=beams, history=_HISTORY, steps=_MOST_STEPS + 1)
+    sizes |= {"Nd+beams": sizes["Nd"] + beams}
+    return (
+        Population(sizes),
+        Workspace(sizes),
+        Evaluation(sizes),
+        Evaluation(sizes),
+        Readout(sizes),
+        TimeProblem(sizes),
     )
-    population.reseed(everything(population.slots), (merit / (merit.max() or 1.0)) ** 2 + 1e-3)
-    rows = population.time_rows[: population.slots]
-    if layout.free_times:
-        root_times = 0.75 + 0.75 * rng.random((len(rows), LANES))
-        if layout.transmits[0]:
-            # Full duplex seldom wants downlink time, so most lanes begin with little.
-            root_times[devices:, : LANES * 3 // 4] *= 0.3
-        population.points[rows] = root_times
-    else:
-        assert setup.restrictions.fixed_tau_s is not None
-        shares = np.roll(setup.restrictions.fixed_tau_s, devices) * (len(rows) / setup.problem.frame_s)
-        population.points[rows] = np.sqrt(shares)[:, None]
-    return population
 
 
-def _uplink_slots_charge_well(model: Model) -> bool:
-    """Whether the search can begin with no downlink sub-slot.
+class Search:
+    """Its memory is used again by this thread's next search. Arrays have the lanes on their last axis."""
 
-    That takes several devices well above the noise, a receive antenna to spare for nulling the HAP, and no
-    phases that only a sub-slot could set freely.
-    """
-    (devices, antennas, rx_antennas), owners = model.uplink.direct.shape, model.layout.phase_owner
-    is_ample = devices > 2 and rx_antennas > antennas and model.uplink.snr > _AMPLE_SNR
-    return is_ample and (owners[devices - 1] > 0 or owners[devices] == 0) and not _is_rugged(model)
+    def __init__(self, setup: Setup, goal: Goal, slots: int, key: int) -> None:
+        self.setup, self.goal, self.network = setup, goal, setup.network
+        network, self.devices = setup.network, len(goal.weights)
+        sizes = *setup.sizes.items(), ("variables", int(network.slot_starts[-1]))
+        memory = _allocate(threading.get_ident(), network.beams, *sizes)
+        self.population, self._work, self._trial, self.found, self.readout, self.times = memory
+        self.traces: list[Reals] = []
+        self.value, self.has_converged = -math.inf, False
+        self.has_circuits = bool(np.count_nonzero(network.circuit_powers))
+        self.time_rows = network.slot_starts[:-1]
 
+        population = self.population
+        population.slots, population.random_key, population.random_count = slots, key, 0
+        population.weights, population.fair_shares, population.floors = goal
+        population.is_fair = counted = int(np.count_nonzero(goal.fair_shares))
+        population.points, population.freedoms, population.is_on = 0, 1, 1
+        population.may_pause, population.steepest = True, math.inf
+        self.has_multipliers = not goal.is_plain_sum
+        if self.has_multipliers:
+            population.multipliers[FAIR] = (goal.fair_shares > 0)[:, None] / max(counted, 1)
+            population.multipliers[FLOOR] = 0
+        fixed_tau_s, fixed_phases = setup.restrictions.fixed_tau_s, setup.restrictions.fixed_phases_rad
+        if fixed_tau_s is not None:
+            shares = fixed_tau_s[slot_order(self.devices)] / fixed_tau_s.mean()
+            population.points[self.time_rows], population.freedoms[self.time_rows] = (
+                np.sqrt(shares)[:, None],
+                0,
+            )
+        if fixed_phases is not None:
+            population.points[self.phase_rows()] = fixed_phases[slot_order(self.devices)][
+                self._owners(), :, None
+            ]
+            population.freedoms[self.phase_rows()] = 0
 
-def search(population: Population, budget: Budget) -> None:
-    if _is_rugged(population.setup.model):
-        budget = budget._replace(rounds=4 * budget.rounds, round_steps=4 * budget.round_steps // 3)
-    steps = budget.first_steps
-    for _ in range(budget.rounds):
-        population.climb(steps)
-        chosen, steps = _breed(population), budget.round_steps
-        appeal = population.appeal(0)
-        if population.layout.free_times:
-            chosen = _adjust_downlink_slots(population, chosen, appeal.max() >= WORTHWHILE_APPEAL)
-        population.reseed(chosen, appeal)
-    population.climb(steps + budget.last_steps, budget.tolerance, least_steps=steps)
+    @property
+    def can_cross(self) -> bool:
+        """Slots can be swapped between lanes only if the uplink slots have phases of their own."""
+        return bool(self.network.phase_owners[self.devices - 1] == self.devices - 1)
 
+    def _owners(self) -> Integers:
+        return np.flatnonzero(self.network.phase_owners == np.arange(2 * self.devices))
 
-def _is_rugged(model: Model) -> bool:
-    """Strong self-interference, and a real rectifier's threshold, each give a slot optima far apart."""
-    is_deafening = model.layout.transmits[0] and model.uplink.leak[0] > _STRONG_LEAK
-    return bool(is_deafening or model.rectifier.kind == MEASURED)
+    def phase_rows(self) -> Integers:
+        """(phase groups, M): where the phases lie in a point."""
+        return self.network.slot_starts[self._owners() + 1, None] + np.arange(-self.setup.sizes["M"], 0)
 
+    def climb(self, steps: int, tolerance: float = -1.0, least_steps: int = 4) -> None:
+        """Take this many steps, or fewer once a step gains the best lane under `tolerance` of its value."""
+        if not self.has_multipliers:
+            self._climb(steps, tolerance, least_steps)
+            return
+        for taken in range(0, max(steps, 1), _STEPS_PER_MULTIPLIER):
+            self._climb(min(steps, _STEPS_PER_MULTIPLIER), tolerance, _STEPS_PER_MULTIPLIER)
+            # A multiplier's error costs about its square.
+            self.has_converged &= self._update_multipliers() ** 2 <= tolerance
+            if self.has_converged and taken >= least_steps:
+                break
 
-def can_cross(population: Population) -> bool:
-    """Slots can be swapped between lanes only if the uplink slots have phases of their own."""
-    last_uplink = len(population.prices) - 1
-    return bool(population.layout.phase_owner[last_uplink] == last_uplink)
+    def _climb(self, steps: int, tolerance: float, least_steps: int) -> None:
+        population = self.population
+        taken, self.value, self.has_converged = climb(
+            self.network, population, self._work, self._trial, self.found, least_steps, steps, tolerance
+        )
+        self.traces.append(population.trace[: taken + 1].copy())
 
+    def _update_multipliers(self) -> float:
+        """Returns the most that one of the best lane's has moved."""
+        population, multipliers = self.population, self.population.multipliers
+        # A multiplier that is still too high rewards a surplus, which must not sway the ranking.
+        surplus = np.maximum(self.found.throughputs - self.goal.floors[:, None], 0)
+        population.values = np.fmax(population.values - (multipliers[FLOOR] * surplus).sum(axis=0), -np.inf)
+        population.best = best = population.values.argmax()
+        self.value = float(population.values[best])
+        old, new = multipliers[:, :, best], self.found.multipliers[:, :, best]
+        change = float((np.abs(new - old) / (1 + old)).max())
+        population.multipliers = self.found.multipliers
+        # These change by factors, so one that reached zero could never return.
+        np.fmax(multipliers[FAIR], _LEAST_MULTIPLIER, out=multipliers[FAIR])
+        return change
 
-def _breed(population: Population) -> Choices:
-    if can_cross(population):
-        return population.breed(crossed=_CROSSED, steady=1)
-    # Without crossing, the lanes would all settle round one point, so some start over.
-    chosen, fresh = population.breed(crossed=0, steady=5), slice(KEPT, KEPT + 5)
-    chosen[:, fresh] = BEAMS + PHASES
-    if population.layout.free_times:
-        population.points[population.time_rows[: population.slots], fresh] = 1
-    return chosen
+    def breed(self, *, parents: int, crossed: int, steady: int = 0) -> None:
+        """Make the next generation, with the best point in lane 0, and mark what is due for reseeding."""
+        breed(self.network, self.population, self._work, self.found, parents, crossed, steady)
 
+    def reseed(self) -> None:
+        reseed(self.network, self.setup.charging, self.setup.sending, self.population, self._work)
 
-def _adjust_downlink_slots(population: Population, chosen: Choices, might_pay: bool) -> Choices:
-    """Keep one downlink sub-slot to spare while another might pay, and none otherwise."""
-    devices = len(population.prices)
-    root_times = np.abs(population.points[population.time_rows[: population.slots], 0]).tolist()
-    in_use = [root_time > 0.03 * max(root_times) for root_time in root_times[devices:]]
-    if not (might_pay or any(in_use)):
-        population.slots = devices
-        return chosen[:devices]
-    if might_pay and all(in_use) and len(in_use) < devices:
-        new_row = population.points[population.time_rows[population.slots]]
-        new_row[:], new_row[KEPT + _CROSSED :: 2] = _IDLE_ROOT_TIME, 0.5 * max(root_times)
-        population.slots += 1
-        return np.vstack([chosen, everything(1)])
-    return chosen
+    def copy_best(self) -> None:
+        population = self.population
+        for array in (population.points, population.multipliers, population.is_on):
+            array[:] = array[..., [population.best]]

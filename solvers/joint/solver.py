@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from solvers.arrays import Reals
+from solvers.joint.allocation import Allocation, allocate
 from solvers.joint.discrete import discretize
-from solvers.joint.model import Goal
-from solvers.joint.plan import Plan, plan_lane
-from solvers.joint.population import Population
-from solvers.joint.preparation import prepare
-from solvers.joint.search import EFFORTS, search, start
+from solvers.joint.goals import Goal
+from solvers.joint.preparation import Setup, prepare
+from solvers.joint.search import Search
+from solvers.joint.strategy import EFFORTS, explore, start
+from solvers.joint.switching import switch_devices
 from solvers.problem import Problem
 from solvers.scheme import Restrictions
 from solvers.solution import Solution
@@ -20,83 +23,127 @@ from solvers.solution import Solution
 # and by more than the climb's own error where the times are fixed.
 _FLOOR_MARGIN = 1e-8
 _CLIMB_FLOOR_MARGIN = 2e-3
-_MULTIPLIER_STRETCH = 2
+_AMPLE_CHARGING = 0.3
+
+
+class _Answer(NamedTuple):
+    allocation: Allocation
+    traces: list[Reals]
+    has_converged: bool
+    rivals_half_duplex: bool
+    """Whether half duplex might do as well."""
 
 
 class Joint:
     """Climbs times, beams and phases together from many starts, with each uplink water-filled.
 
-    `effort` is "fast", "default" or "thorough": a fixed amount of work, never a time.
+    `effort` is "fast", "default" or "thorough". The work depends on the problem, never on the clock.
     """
 
     def __init__(self, *, effort: Literal["fast", "default", "thorough"] = "default") -> None:
         if effort not in EFFORTS:
             raise ValueError(f"effort must be one of {', '.join(EFFORTS)}; got {effort!r}")
-        self._budget = EFFORTS[effort]
+        self._effort = EFFORTS[effort]
 
     def solve(self, problem: Problem, restrictions: Restrictions, rng: np.random.Generator) -> Solution:
         none, weight_unit = np.zeros(problem.channels.devices), max(problem.weights.tolist()) or 1.0
-        goal = Goal(problem.weights / weight_unit, none + (restrictions.objective == "max-min"), none)
         floors = problem.min_throughput_bits * (math.log(2) / problem.frame_s * (1 + _FLOOR_MARGIN))
-        least = floors * (1 - _FLOOR_MARGIN / 2)
-        found = []
-        for variant in _variants(restrictions):
-            population = start(prepare(problem, variant), goal, rng)
-            plan = self._pursue(population, goal)
-            if not plan.meets(least):
-                plan, population = self._meet_floors(population, goal._replace(floors=floors))
-            found.append((plan, population))
-        if len(found) > 1:
-            plan, population = max(found, key=lambda pair: (pair[0].meets(least), pair[0].value(goal)))
-        best, trace = population.best, np.concatenate(population.traces)
+        goal = Goal(problem.weights / weight_unit, none + (restrictions.objective == "max-min"), floors)
+        allocation, traces, has_converged, _ = self._solve_with_stricter(
+            problem, restrictions, goal, rng.bit_generator.random_raw() >> 1
+        )
+        trace = np.concatenate(traces)
         return Solution(
-            tau_s=plan.shares * problem.frame_s,
-            phases_rad=plan.phases_rad,
-            hap_cov=plan.hap_cov,
-            device_cov=plan.device_cov(),
+            tau_s=allocation.shares * problem.frame_s,
+            phases_rad=allocation.phases_rad,
+            hap_cov=allocation.hap_cov,
+            device_cov=allocation.device_cov,
             iterations=len(trace) - 1,
             trace_bits=trace * (weight_unit * problem.frame_s / math.log(2)),
-            converged=bool(
-                population.recent_gains[best] <= self._budget.tolerance * abs(population.values[best])
-            ),
+            converged=has_converged,
         )
 
-    def _pursue(self, population: Population, goal: Goal) -> Plan:
-        """Search, with the population's own version of `goal`, and finish the best lane."""
-        budget = self._budget if goal.is_plain_sum else self._budget.stretched(_MULTIPLIER_STRETCH)
-        search(population, budget)
-        layout, bits = population.layout, population.setup.problem.phase_bits
-        if bits and layout.free_phases and layout.elements:
-            discretize(population, bits, self._budget)
-        if goal.is_plain_sum:
-            return plan_lane(population, population.best, goal)
-        # A lane's value is an estimate until its multipliers settle, so the safest good lane is tried too.
-        needs = goal.floors if goal.floors.any() else goal.fair_shares
-        reserves = (population.throughputs[needs > 0] / needs[needs > 0, None]).min(axis=0)
-        if goal.floors.any() and (reserves >= 1).any():
-            reserves = np.where(reserves >= 1, population.values, -np.inf)
-        plans = [
-            plan_lane(population, lane, goal) for lane in sorted({population.best, int(reserves.argmax())})
-        ]
-        return max(plans, key=lambda plan: (plan.meets(goal.floors), plan.value(goal)))
+    def _solve_with_stricter(
+        self, problem: Problem, restrictions: Restrictions, goal: Goal, key: int
+    ) -> _Answer:
+        """An optimum that lies in a stricter scheme is found more surely there, so that is solved as well.
 
-    def _meet_floors(self, unconstrained: Population, goal: Goal) -> tuple[Plan, Population]:
-        """Search with the floors as constraints; failing that, for any point at all that meets them."""
-        setup, floors = unconstrained.setup, goal.floors
-        population = start(setup, goal._replace(floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), unconstrained.rng)
-        plan = self._pursue(population, goal)
-        population.traces[:0] = unconstrained.traces
-        if plan.meets(floors):
-            return plan, population
-        safest = start(setup, Goal(goal.weights, floors / floors.max(), 0 * floors), unconstrained.rng)
-        safest.traces = population.traces
-        return self._pursue(safest, goal), safest
+        It gets the same random numbers as it would on its own, so this scheme never lands below it.
+        """
+        answers = [self._solve(prepare(problem, restrictions), goal, key)]
+        static, half_duplex = _stricter(restrictions)
+        for stricter in (static, half_duplex if answers[0].rivals_half_duplex else None):
+            if stricter:
+                answers.append(self._solve_with_stricter(problem, stricter, goal, key))
+        if len(answers) == 1:
+            return answers[0]
+        return max(answers, key=lambda answer: _rank(answer.allocation, goal))
+
+    def _solve(self, setup: Setup, goal: Goal, key: int) -> _Answer:
+        """Ignore the floors; failing that, search under them; failing that, for any point that meets them."""
+        floors, none = goal.floors, 0 * goal.floors
+        free = goal._replace(floors=none)
+        answer = self._pursue(start(setup, free, key), free)
+        if answer.allocation.meets(floors * (1 - _FLOOR_MARGIN / 2)):
+            return answer
+        traces = answer.traces
+        answer = self._pursue(
+            start(setup, goal._replace(floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), key), goal
+        )
+        traces += answer.traces
+        if not answer.allocation.meets(floors):
+            answer = self._pursue(start(setup, Goal(goal.weights, floors / floors.max(), none), key), goal)
+            traces, answer = traces + answer.traces, answer._replace(has_converged=False)
+        return answer._replace(traces=traces)
+
+    def _pursue(self, search: Search, goal: Goal) -> _Answer:
+        """Search, toward the search's own version of `goal`, and finish the best lane."""
+        explore(search, self._effort)
+        bits, population = search.setup.problem.phase_bits, search.population
+        if bits and search.network.has_free_phases and search.setup.sizes["M"]:
+            discretize(search, bits, self._effort)
+        if search.has_circuits:
+            switch_devices(search, self._effort)
+        allocation = allocate(search, population.best, goal)
+        if not goal.is_plain_sum and (lane := _safest_good_lane(search, goal)) != population.best:
+            allocation = max(allocation, allocate(search, lane, goal), key=lambda each: _rank(each, goal))
+        return _Answer(allocation, search.traces, search.has_converged, _rivals_half_duplex(search))
 
 
-def _variants(restrictions: Restrictions) -> list[Restrictions]:
-    """What to search under. One vector for each direction often does best as one for both, which is then
-    found more surely on its own. It comes first, so that it gets the random numbers of a static surface."""
-    groups = restrictions.phase_groups.tolist()
-    if len(groups) > 2 and groups[0] != groups[-1] == groups[len(groups) // 2] and len(set(groups)) == 2:
-        return [replace(restrictions, phase_groups=0 * restrictions.phase_groups), restrictions]
-    return [restrictions]
+def _rank(allocation: Allocation, goal: Goal) -> tuple[bool, float]:
+    return allocation.meets(goal.floors * (1 - _FLOOR_MARGIN / 2)), allocation.value(goal)
+
+
+def _safest_good_lane(search: Search, goal: Goal) -> int:
+    """A lane's value is an estimate until its multipliers settle, so this one is tried too."""
+    needs = goal.floors if goal.floors.any() else goal.fair_shares
+    reserves = (search.found.throughputs[needs > 0] / needs[needs > 0, None]).min(axis=0)
+    if goal.floors.any() and (reserves >= 1).any():
+        reserves = np.where(reserves >= 1, search.population.values, -np.inf)
+    return int(reserves.argmax())
+
+
+def _rivals_half_duplex(search: Search) -> bool:
+    """Not if the uplink slots bring much of the energy's worth, and the receiver can live with the HAP."""
+    sizes, found, slots = search.setup.sizes, search.found, search.population.slots
+    if sizes["K"] < 3 or (sizes["Nr"] <= sizes["Nd"] and search.network.leaks[0] > 1):
+        return True
+    if slots == sizes["K"]:
+        return False
+    best = search.population.best
+    worths = found.times[:slots, best] * (
+        found.harvests[:slots, :, best] @ found.prices[:, best].astype(float)
+    )
+    return not worths[: sizes["K"]].sum() > _AMPLE_CHARGING * worths.sum()
+
+
+@lru_cache(maxsize=64)
+def _stricter(restrictions: Restrictions) -> tuple[Restrictions | None, Restrictions | None]:
+    """(one phase vector where there is one for each direction, half duplex where it is full)."""
+    groups, static, half_duplex = restrictions.phase_groups.tolist(), None, None
+    devices = len(groups) // 2
+    if devices > 1 and groups[0] != groups[-1] == groups[devices] and len(set(groups)) == 2:
+        static = replace(restrictions, phase_groups=0 * restrictions.phase_groups)
+    if restrictions.hap_may_transmit[-1]:
+        half_duplex = replace(restrictions, hap_may_transmit=np.arange(2 * devices) < devices)
+    return static, half_duplex

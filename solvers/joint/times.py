@@ -1,211 +1,252 @@
 """The best times for fixed beams and phases, in double precision.
 
-A device's throughput is the perspective of its concave rate, so this problem is convex, with floors and the
-max-min objective too. A barrier method solves it. The last unknown is the least throughput / fair share.
+A device's throughput is the perspective of its concave rate, so once it is settled which devices send, this
+problem is convex, with floors and the max-min objective too. A barrier method solves it. The last unknown is
+the least throughput / fair share. `assess` is a compiled copy of `physics.transmit_power_w` and
+`physics.water_levels`.
 """
 
 import math
 
 import numpy as np
 
-from solvers.arrays import Reals
 from solvers.compilation import inner, kernel
-from solvers.joint.model import Goal
+from solvers.joint.simd import Struct, View, field
 
 _FIRST_BARRIER, _LAST_BARRIER, _SHRINK = 1e-4, 1e-9, 0.02
 _MOST_NEWTON_STEPS = 40
+_NEGLIGIBLE_SHARE = 1e-6
 
 
-def throughputs(harvests: Reals, gains: Reals, shares: Reals) -> Reals:
-    """(K,), in nats per unit of time."""
-    links = np.empty((4, len(gains)))
-    _assess_links(harvests, gains, shares, links)
-    return links[0]
+class TimeProblem(Struct):
+    """In SI units, with the slots in the problem's order."""
 
+    harvests = field("real", "2K K")
+    gains = field("real", "K Nd")
+    """Per watt, falling."""
+    circuit_powers = field("real", "K")
+    is_on = field("integer", "K")
+    weights = field("real", "K")
+    fair_shares = field("real", "K")
+    floors = field("real", "K")
+    unknowns = field("real", "2K+1")
+    """The slots' shares of the frame come first."""
 
-@inner
-def water_level(gains: Reals, power: float) -> tuple[float, int]:
-    """(the strongest mode's power, how many modes get any). The others get less by `depth`."""
-    wet, total = 1, power
-    while wet < len(gains) and depth(gains, wet) < total / wet:
-        total, wet = total + depth(gains, wet), wet + 1
-    return total / wet, wet
+    # What `assess` finds.
+    throughputs = field("real", "K")
+    powers = field("real", "K")
+    """Negative where a device cannot pay for its circuits."""
+    mode_powers = field("real", "K Nd")
+    slopes = field("real", "K")
+    wet_modes = field("real", "K")
 
-
-@inner
-def depth(gains: Reals, mode: int) -> float:
-    return 1 / gains[mode] - 1 / gains[0]
-
-
-@inner
-def device_power(harvests: Reals, shares: Reals, device: int) -> float:
-    """What the device can send with, if it spends all that it harvests."""
-    slots, devices = harvests.shape
-    energy = 0.0
-    for slot in range(slots):
-        energy += shares[slot] * harvests[slot, device]
-    return energy / shares[devices + device] if shares[devices + device] > 0 else 0.0
+    previous = field("real", "2K+1")
+    gradient = field("real", "2K+1")
+    hessian = field("real", "2K+1 2K+1")
+    direction = field("real", "2K+1")
+    vector = field("real", "2K+1")
 
 
 @kernel
-def _assess_links(harvests: Reals, gains: Reals, shares: Reals, links: Reals) -> None:
-    """Rows of `links`: each device's throughput, its power, its rate's slope, and how many modes it uses."""
-    for device in range(len(gains)):
-        power, rate = device_power(harvests, shares, device), 0.0
-        level, wet = water_level(gains[device], power)
-        for mode in range(wet):
-            rate += math.log1p(gains[device, mode] * (level - depth(gains[device], mode)))
-        links[0, device], links[1, device] = shares[len(gains) + device] * rate, power
-        links[2, device], links[3, device] = 1 / (level + 1 / gains[device, 0]), wet
-
-
-@inner
-def _merit(goal: Goal, unknowns: Reals, throughput: Reals, is_fair: bool, barrier: float) -> float:
-    """The objective plus the barrier; NaN or -inf outside the constraints."""
-    value, logs = unknowns[-1] if is_fair else 0.0, 0.0
-    for slot in range(len(unknowns) - 1):
-        logs += np.log(unknowns[slot])
-    for device in range(len(throughput)):
-        if not is_fair:
-            value += goal.weights[device] * throughput[device]
-        if goal.floors[device] > 0:
-            logs += np.log(throughput[device] - goal.floors[device])
-        if goal.fair_shares[device] > 0:
-            logs += np.log(throughput[device] - goal.fair_shares[device] * unknowns[-1])
-    return value + barrier * logs
-
-
-@inner
-def _add_outer(matrix: Reals, factor: float, vector: Reals) -> None:
-    for row in range(len(vector)):
-        for column in range(row + 1):
-            matrix[row, column] += factor * vector[row] * vector[column]
-
-
-@inner
-def _linearize(
-    harvests: Reals,
-    goal: Goal,
-    unknowns: Reals,
-    links: Reals,
-    is_fair: bool,
-    barrier: float,
-    gradient: Reals,
-    hessian: Reals,
-    vector: Reals,
-) -> None:
-    """Add the devices' part of the merit's gradient, and of the lower triangle of minus its Hessian."""
-    devices = links.shape[1]
+def assess(times: TimeProblem) -> None:
+    """Each device spends all that it harvests, and water-fills."""
+    devices, modes = times.gains.shape
     for device in range(devices):
-        throughput, power, slope, wet = links[0, device], links[1, device], links[2, device], links[3, device]
-        own, weight = devices + device, 0.0 if is_fair else goal.weights[device]
+        gains, share, energy = times.gains[device], times.unknowns[devices + device], 0.0
         for slot in range(2 * devices):
-            vector[slot] = slope * harvests[slot, device]
-        vector[own], vector[-1] = throughput / unknowns[own] - slope * power, 0.0
-        if goal.floors[device] > 0:
-            slack = throughput - goal.floors[device]
-            weight += barrier / slack
-            _add_outer(hessian, barrier / slack**2, vector)
-        if goal.fair_shares[device] > 0:
-            slack, vector[-1] = (
-                throughput - goal.fair_shares[device] * unknowns[-1],
-                -goal.fair_shares[device],
-            )
-            weight += barrier / slack
-            gradient[-1] += barrier / slack * vector[-1]
-            _add_outer(hessian, barrier / slack**2, vector)
-        for slot in range(2 * devices):
-            gradient[slot] += weight * vector[slot]
-        vector[own], vector[-1] = -slope * power, 0.0
-        _add_outer(hessian, weight / (wet * unknowns[own]), vector)
+            energy += times.unknowns[slot] * times.harvests[slot, device]
+        is_sending = share > 0 and times.is_on[device] > 0
+        times.powers[device] = power = energy / share - times.circuit_powers[device] if is_sending else 0.0
+        # Depths count from the strongest mode, so that a weak channel's power is not lost to rounding.
+        wet, total, rate = 1.0, max(power, 0.0), 0.0
+        for mode in range(1, modes):
+            depth = 1 / gains[mode] - 1 / gains[0]
+            if depth < total / wet:
+                total, wet = total + depth, wet + 1
+        for mode in range(modes):
+            filled = max(total / wet - (1 / gains[mode] - 1 / gains[0]), 0.0)
+            times.mode_powers[device, mode], rate = filled, rate + math.log1p(gains[mode] * filled)
+        times.throughputs[device], times.wet_modes[device] = share * rate, wet
+        times.slopes[device] = times.is_on[device] / (total / wet + 1 / gains[0])
 
 
 @inner
-def _factor(matrix: Reals) -> None:
-    """Cholesky, in place. A pivot that rounding has eaten freezes its unknown."""
+def _merit(times: TimeProblem, is_fair: bool, barrier: float) -> float:
+    """The objective plus the barrier, if there is one; NaN or -inf outside the constraints."""
+    devices = len(times.gains)
+    least = times.unknowns[2 * devices]
+    value, logs = least if is_fair else 0.0, 0.0
+    for device in range(devices):
+        throughput, share = times.throughputs[device], times.unknowns[devices + device]
+        if not is_fair:
+            value += times.weights[device] * throughput
+        logs += math.log(times.unknowns[device]) + math.log(share)
+        if times.circuit_powers[device] > 0 and times.is_on[device]:
+            logs += math.log(times.powers[device] * share)
+        if times.floors[device] > 0:
+            logs += math.log(throughput - times.floors[device])
+        if times.fair_shares[device] > 0:
+            logs += math.log(throughput - times.fair_shares[device] * least)
+    return value + barrier * logs if barrier else value
+
+
+@inner
+def _add_term(times: TimeProblem, slope: float, curvature: float) -> None:
+    """Add a function of `vector` . unknowns to the gradient and the lower triangle of minus the Hessian."""
+    vector = times.vector
+    for row in range(len(vector)):
+        times.gradient[row] += slope * vector[row]
+        scaled, entries = curvature * vector[row], times.hessian[row]
+        for column in range((row + 1) * (curvature != 0)):
+            entries[column] += scaled * vector[column]
+
+
+@inner
+def _linearize(times: TimeProblem, device: int, is_fair: bool, barrier: float) -> None:
+    """Add one device's part of the merit's derivatives."""
+    devices, vector, circuit = len(times.gains), times.vector, times.circuit_powers[device]
+    own, last, slope, throughput = (
+        devices + device,
+        2 * devices,
+        times.slopes[device],
+        times.throughputs[device],
+    )
+    share, power = times.unknowns[own], times.powers[device]
+    for slot in range(last):
+        vector[slot] = times.harvests[slot, device]
+    vector[own], vector[last] = -circuit, 0.0
+    if circuit > 0 and times.is_on[device]:
+        _add_term(times, barrier / (power * share), barrier / (power * share) / (power * share))
+    for slot in range(last):
+        vector[slot] *= slope
+    vector[own] = throughput / share - slope * (power + circuit)
+    weight = 0.0 if is_fair else times.weights[device]
+    _add_term(times, weight, 0.0)
+    if times.floors[device] > 0:
+        slack = throughput - times.floors[device]
+        _add_term(times, barrier / slack, barrier / slack / slack)
+        weight += barrier / slack
+    if times.fair_shares[device] > 0:
+        vector[last] = -times.fair_shares[device]
+        slack = throughput + vector[last] * times.unknowns[last]
+        _add_term(times, barrier / slack, barrier / slack / slack)
+        weight += barrier / slack
+    vector[own], vector[last] = -slope * (power + circuit), 0.0
+    _add_term(times, 0.0, weight / (times.wet_modes[device] * share))
+
+
+@inner
+def _factor(matrix: View) -> None:
+    """Cholesky, in place, with the diagonal inverted. A pivot that rounding has eaten freezes its unknown."""
     for row in range(len(matrix)):
         for column in range(row + 1):
             rest = matrix[row, column]
             for earlier in range(column):
                 rest -= matrix[row, earlier] * matrix[column, earlier]
             if column < row:
-                matrix[row, column] = rest / matrix[column, column]
+                matrix[row, column] = rest * matrix[column, column]
             else:
-                matrix[row, row] = math.sqrt(rest) if rest > 1e-15 * matrix[row, row] else 1e150
+                matrix[row, row] = 1 / math.sqrt(rest) if rest > 1e-15 * matrix[row, row] else 0.0
 
 
 @inner
-def _substitute(factor: Reals, vector: Reals) -> None:
+def _substitute(factor: View, vector: View) -> None:
     for row in range(len(vector)):
+        rest = vector[row]
         for column in range(row):
-            vector[row] -= factor[row, column] * vector[column]
-        vector[row] /= factor[row, row]
-    for row in range(len(vector) - 1, -1, -1):
-        vector[row] /= factor[row, row]
+            rest -= factor[row, column] * vector[column]
+        vector[row] = rest * factor[row, row]
+    for done in range(len(vector)):
+        row = len(vector) - 1 - done
+        vector[row] = entry = vector[row] * factor[row, row]
         for column in range(row):
-            vector[column] -= factor[row, column] * vector[row]
+            vector[column] -= factor[row, column] * entry
+
+
+@inner
+def _newton_direction(
+    times: TimeProblem, is_fair: bool, scale: float, barrier: float, old_barrier: float
+) -> float:
+    """Set a direction that keeps the frame full, and return what it promises."""
+    slots, unknowns, direction, balance = len(times.harvests), times.unknowns, times.direction, times.vector
+    # The frame is always full, so the terms in `scale` change nothing but keep the system regular.
+    # Right after a cut, the old barrier's curvature predicts the new centre; its own would overshoot.
+    for row in range(slots + 1):
+        times.gradient[row] = barrier / unknowns[row] - scale if row < slots else 1.0 * is_fair
+        for column in range(row + 1):
+            times.hessian[row, column] = scale if row < slots else 0.0
+        times.hessian[row, row] += (
+            old_barrier / unknowns[row] / unknowns[row] if row < slots else 1.0 - is_fair
+        )
+    for device in range(len(times.gains)):
+        _linearize(times, device, is_fair, barrier)
+    _factor(times.hessian)
+    for row in range(slots + 1):
+        direction[row], balance[row] = times.gradient[row], 1.0 * (row < slots)
+    _substitute(times.hessian, direction)
+    _substitute(times.hessian, balance)
+    excess = spread = promise = 0.0
+    for row in range(slots):
+        excess, spread = excess + direction[row], spread + balance[row]
+    for row in range(slots + 1):
+        direction[row] -= excess / spread * balance[row]
+        promise += direction[row] * times.gradient[row]
+    return promise
+
+
+@inner
+def _step(times: TimeProblem, is_fair: bool, barrier: float, promise: float) -> bool:
+    """Go along the direction as far as pays. Returns whether any length did."""
+    unknowns, merit, length = times.unknowns, _merit(times, is_fair, barrier), 1.0
+    for row in range(len(unknowns)):
+        times.previous[row] = unknowns[row]
+    while True:
+        for row in range(len(unknowns)):
+            unknowns[row] = (
+                times.previous[row] + length * times.direction[row] if length else times.previous[row]
+            )
+        assess(times)
+        if not length or _merit(times, is_fair, barrier) >= merit + 0.01 * length * promise:
+            return length > 0
+        length = 0.5 * length if length > 1e-6 else 0.0
+
+
+@inner
+def _fill_frame(times: TimeProblem, least_share: float) -> None:
+    total = 0.0
+    for slot in range(len(times.harvests)):
+        times.unknowns[slot] = times.previous[slot] * (times.previous[slot] >= least_share)
+        total += times.unknowns[slot]
+    for slot in range(len(times.harvests)):
+        times.unknowns[slot] /= total
+    assess(times)
 
 
 @kernel
-def best_times(harvests: Reals, gains: Reals, goal: Goal, start: Reals) -> Reals:
-    """Shares of the frame, downlink first. `harvests` is (2K, K) in watts, `gains` (K, Nd) per watt, falling.
-
-    `start` has to be positive, to sum to one, and to exceed the goal's floors if there are any.
-    """
-    slots, least = len(start), np.inf
-    vectors, hessian, links = (
-        np.empty((5, slots + 1)),
-        np.empty((slots + 1, slots + 1)),
-        np.empty((4, len(gains))),
-    )
-    unknowns, gradient, direction, balance, trial = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    for slot in range(slots):
-        unknowns[slot] = start[slot]
-    _assess_links(harvests, gains, unknowns, links)
-    for device in range(len(gains)):
-        if goal.fair_shares[device] > 0:
-            least = min(least, links[0, device] / goal.fair_shares[device])
+def optimize_times(times: TimeProblem) -> None:
+    """The shares have to start positive, sum to one, exceed any floors, and pay for the circuits."""
+    slots, least, has_floors = len(times.harvests), np.inf, False
+    assess(times)
+    for device in range(len(times.gains)):
+        has_floors |= times.floors[device] > 0
+        if times.fair_shares[device] > 0:
+            least = min(least, times.throughputs[device] / times.fair_shares[device])
     is_fair = least < np.inf
-    unknowns[-1] = 0.99 * least if is_fair else 0.0
-    scale = _merit(goal, unknowns, links[0], is_fair, 0.0)
+    times.unknowns[slots] = 0.99 * least if is_fair else 0.0
+    scale, is_plain_sum = _merit(times, is_fair, 0.0), not (is_fair or has_floors)
     # The start is near the optimum of a plain sum, but may be far from that under constraints.
-    barrier = previous = _FIRST_BARRIER * scale / (_SHRINK**2 if is_fair or goal.floors.any() else 1.0)
+    barrier = old_barrier = _FIRST_BARRIER * scale / (1.0 if is_plain_sum else _SHRINK * _SHRINK)
     while 0 < _LAST_BARRIER * scale * _SHRINK < barrier:
         for _ in range(_MOST_NEWTON_STEPS):
-            # The frame is always full, so the terms in `scale` change nothing but keep the system regular.
-            for row in range(slots + 1):
-                gradient[row] = barrier / unknowns[row] - scale if row < slots else 1.0 * is_fair
-                for column in range(row + 1):
-                    hessian[row, column] = scale if row < slots else 0.0
-                hessian[row, row] += previous / unknowns[row] ** 2 if row < slots else 1.0 - is_fair
-            # Right after a cut, the old barrier's curvature predicts the new centre; its own would overshoot.
-            previous = barrier
-            _linearize(harvests, goal, unknowns, links, is_fair, barrier, gradient, hessian, trial)
-            _factor(hessian)
-            for row in range(slots + 1):
-                direction[row], balance[row] = gradient[row], row < slots
-            _substitute(hessian, direction)
-            _substitute(hessian, balance)
-            excess = spread = promise = 0.0
-            for row in range(slots):
-                excess, spread = excess + direction[row], spread + balance[row]
-            for row in range(slots + 1):
-                direction[row] -= excess / spread * balance[row]
-                promise += direction[row] * gradient[row]
-            merit, length = _merit(goal, unknowns, links[0], is_fair, barrier), 1.0
-            while length > 1e-6:
-                for row in range(slots + 1):
-                    trial[row] = unknowns[row] + length * direction[row]
-                _assess_links(harvests, gains, trial, links)
-                if _merit(goal, trial, links[0], is_fair, barrier) >= merit + 0.01 * length * promise:
-                    break
-                length *= 0.5
-            else:
-                _assess_links(harvests, gains, unknowns, links)
-                break
-            for row in range(slots + 1):
-                unknowns[row] = trial[row]
-            if promise < 0.5 * barrier:
+            promise = _newton_direction(times, is_fair, scale, barrier, old_barrier)
+            old_barrier = barrier
+            if not _step(times, is_fair, barrier, promise) or promise < 0.5 * barrier:
                 break
         barrier *= _SHRINK
-    return unknowns[:slots]
+    # The barrier leaves a sliver of time in every slot that should have none.
+    value = _merit(times, is_fair, 0.0)
+    for slot in range(slots):
+        times.previous[slot] = times.unknowns[slot]
+    _fill_frame(times, _NEGLIGIBLE_SHARE * is_plain_sum)
+    if not _merit(times, is_fair, 0.0) >= value * (1 - 1e-7):
+        _fill_frame(times, 0.0)

@@ -1,12 +1,12 @@
-"""Sixteen numbers that compute as one.
+"""Eight numbers that compute as one.
 
-The joint solver climbs from 16 starts at once, one in each lane of a single-precision SIMD vector. These
+The joint solver climbs from eight starts at once, one in each lane of a single-precision SIMD vector. These
 Numba types let its kernels read as if they handled one start: `a * b` is one instruction on all lanes, and a
 plain number stands for itself in every lane. A lane never affects another, and no sum is reordered.
 """
 
 from solvers.joint.simd.functions import cis, exp, expm1, log, log1p, rough_angle
-from solvers.joint.simd.grids import Grid, carve, carve_complex, fill, lanes_of, sub_grid
+from solvers.joint.simd.structs import Struct, field
 from solvers.joint.simd.values import (
     LANES,
     ComplexLanes,
@@ -20,37 +20,42 @@ from solvers.joint.simd.values import (
     multiply_add,
     power_of,
     select,
+    shuffle,
     splat,
     sqrt,
     with_lane,
 )
+from solvers.joint.simd.views import View, by_lane, complex_rows, fill, flat, part
 
 __all__ = [
     "LANES",
     "ComplexLanes",
-    "Grid",
     "Lanes",
     "Mask",
+    "Struct",
+    "View",
     "any_lane",
-    "carve",
-    "carve_complex",
+    "by_lane",
     "cis",
+    "complex_rows",
     "compose",
     "conj",
     "exp",
     "expm1",
+    "field",
     "fill",
-    "lanes_of",
+    "flat",
     "log",
     "log1p",
     "maximum",
     "minimum",
     "multiply_add",
+    "part",
     "power_of",
     "rough_angle",
     "select",
+    "shuffle",
     "splat",
     "sqrt",
-    "sub_grid",
     "with_lane",
 ]

@@ -16,7 +16,8 @@ from numba.extending import (
     type_callable,
 )
 
-LANES = 16
+LANES = 8
+"""One AVX2 register. Sixteen take more than twice as long there, and the search seldom needs them."""
 
 # For annotations: the values exist only inside compiled code.
 Lanes: TypeAlias = Any
@@ -172,6 +173,20 @@ def with_lane(_: Any, value: Lanes, index: Any, number: Any) -> Any:
     """`value` with one lane replaced."""
     signature = lanes_type(lanes_type, types.intp, types.float32)
     return signature, lambda context, builder, _, given: builder.insert_element(given[0], given[2], given[1])
+
+
+@intrinsic
+def shuffle(_: Any, value: Lanes, sources: Lanes) -> Any:
+    """Each lane takes its value from the lane whose number it has in `sources`."""
+
+    def emit(builder: ir.IRBuilder, a: _Number, b: _Number) -> ir.Value:
+        result, indices = a.real, builder.fptosi(b.real, _INTEGERS)
+        for lane in map(ir.IntType(32), range(LANES)):
+            taken = builder.extract_element(a.real, builder.extract_element(indices, lane))
+            result = builder.insert_element(result, taken, lane)
+        return result
+
+    return lanes_type(value, sources), _code(emit)
 
 
 @intrinsic
