@@ -96,11 +96,12 @@ class Chart:
         schemes = list(dict.fromkeys(row["scheme"] for row in self.rows))
         styles, points = self.algorithms or styles_for(self.design.schemes), self._points(self.curve_keys)
         curves = []
-        for (place, scheme), (index, point) in itertools.product(enumerate(schemes), enumerate(points)):
+        shown = list(self.algorithms or self.design.shown)
+        for scheme, (index, point) in itertools.product(schemes, enumerate(points)):
             name = Lettering(scheme) if self.algorithms else legend_name(self.design, scheme, schemes)
             alone = len(self.design.schemes) == 1 and point and scheme not in self.design.labels
             pieces = [Lettering("") if alone else name, point_title(self.design, point)]
-            style = vary(styles[scheme], (place, len(schemes)), (index, len(points)))
+            style = vary(styles[scheme], (shown.index(scheme), len(shown)), (index, len(points)))
             curves.append(Curve({"scheme": scheme, **point}, Lettering.join(pieces), style))
         return self._nested([curve for curve in curves if matching(self.rows, curve.which)])
 

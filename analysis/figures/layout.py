@@ -35,6 +35,8 @@ PAPER_STYLE = {
     "axes.labelsize": 9,
     "axes.titlesize": 8,
     "axes.titlepad": 4,
+    # Or every drawing would measure the ticks once more, to place the title clear of them.
+    "axes.titley": 1.0,
     "figure.titlesize": 8,
     "mathtext.fontset": "stix",
     # TrueType; publishers' checks refuse Matplotlib's default, Type 3.

@@ -73,9 +73,8 @@ def mark_numbers(axes: Axes, chart: Chart, key: str, values: Sequence[Any]) -> N
         axes.set_xscale("log", nonpositive="mask")
         mark_decades(axes.xaxis, values)
         gaps = np.diff(np.log(values))
-    fits = (
-        len(values) <= _MOST_TICKS and sum(len(value_text("", v)) + 1 for v in values) <= _CHARACTERS_ACROSS
-    )
+    texts = " ".join(value_text("", value) for value in values[: _MOST_TICKS + 1])
+    fits = len(values) <= _MOST_TICKS and len(texts) <= _CHARACTERS_ACROSS and "e" not in texts
     if swept and fits and (len(values) == 1 or gaps.min() >= 0.08 * gaps.sum()):
         axes.set_xticks(values)
         axes.xaxis.set_minor_locator(NullLocator())

@@ -82,9 +82,9 @@ def vary(style: Style, scheme: tuple[int, int], value: tuple[int, int]) -> Style
     (place, schemes), (index, values) = scheme, value
     if values == 1:
         return style
-    if schemes > 1 and values <= len(_DASHES):
-        return replace(style, dashes=_DASHES[index])
-    return style_at(place * values + index)
+    own = style_at(place * values + index)
+    # The colour tells the scheme and the dashes the value. The markers all differ, for print in grey.
+    return Style(style.colour, own.marker, _DASHES[index]) if schemes > 1 and values <= len(_DASHES) else own
 
 
 def avoid_colours(styles: Sequence[Style], taken: Collection[str]) -> list[Style]:

@@ -1,5 +1,6 @@
 """`wpcn-sim report`."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -55,6 +56,9 @@ def report(
     log_y: Annotated[bool | None, _figures(help="Likewise.")] = None,
 ) -> None:
     """Reduce result folders to tables, figures and report.html. Needs no Ray."""
+    from ray_sim.execution.arrow import skip_pandas
+
+    skip_pandas()
     keys = None if not curves else [key.strip() for each in curves for key in each.split(",") if key.strip()]
     show_report(
         folders,
@@ -79,7 +83,13 @@ def show_report(folders: Sequence[str], *, warn: bool = False, **options: Any) -
     """
     import analysis
 
-    written = analysis.report(folders, **options)
+    # Loading Matplotlib sets off collections that find nothing, and the process is about to end.
+    gc.disable()
+    try:
+        written = analysis.report(folders, **options)
+    finally:
+        gc.freeze()
+        gc.enable()
     print(written.text, flush=True)
     for warning in written.warnings if warn else ():
         print(f"Warning: {warning}", file=sys.stderr)
