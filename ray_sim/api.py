@@ -83,7 +83,7 @@ def draw_problem(
     with _our_errors():
         from ray_sim.study import load_study
 
-        loaded = load_study(study, try_algorithms=False)
+        loaded = load_study(study, for_run=False)
         names = [each.name for each in loaded.schemes]
         if (name := names[0] if scheme is None else scheme) not in names:
             raise InputError(f"The study has no scheme {name!r}. {suggest(str(name), names)}")

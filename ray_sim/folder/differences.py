@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.store import Manifest
+from ray_sim.channels.table import ChannelsTable
 from ray_sim.plugins import same_code
-from ray_sim.rectifiers.keys import keys_of
+from ray_sim.rectifiers.keys import HarvesterTable, keys_of
+from ray_sim.study.effects import idle_in_channels
 from ray_sim.study.records import default_in_identity
 from ray_sim.study.scenario import SIZES
 from ray_sim.study.schema import KEYS, full_name, short_name
-from ray_sim.values import toml_text
+from ray_sim.values import declared, toml_text
 
 _SWEPT = object()
 _STORAGE_KEYS = ("save_solutions", "save_traces")
@@ -36,30 +38,26 @@ def find_differences(old: Manifest, new: Manifest) -> list[Difference]:
         if before != after
     ]
     altered: dict[str, list[str]] = {}
-    kept = kept_keys(old, new)
-    compared = {key for key in KEYS if _is_working(old, key) and key not in kept} - _followers(old, new)
+    kept, ignored = (
+        kept_keys(old, new),
+        _followers(old, new) | set(map(full_name, old.sweep_types | new.sweep_types)),
+    )
     for name, keys in old.identity["schemes"].items():
-        own = _own_keys(keys), _own_keys(new.identity["schemes"].get(name, keys))
-        for key in KEYS:
-            is_own = key in own[0] or key in own[1]
-            if not (is_own or (key in compared and short_name(key) not in old.sweep_types | new.sweep_types)):
-                continue
-            before, after = _value(old, key, own[0]), _value(old if key in kept else new, key, own[1])
-            if not same_code(before, after):
-                place = f"scheme {name!r}, {short_name(key)}" if is_own else key
-                altered.setdefault(_describe(place, before, after), []).append(name)
+        before, after = _own_keys(keys), _own_keys(new.identity["schemes"].get(name, keys))
+        compared = {*before, *after, *_inherited(old, before) - ignored}
+        for key in filter(compared.__contains__, KEYS):
+            values = _value(old, key, before), _value(old if key in kept else new, key, after)
+            if not same_code(*values):
+                place = f"scheme {name!r}, {short_name(key)}" if key in before or key in after else key
+                altered.setdefault(_describe(place, *values), []).append(name)
     found += (Difference(words, tuple(names)) for words, names in altered.items())
     return [*found, *_changed_sweeps(old, new)]
 
 
 def kept_keys(old: Manifest, new: Manifest) -> set[str]:
     """The keys of the study's own tables that only the old study's rows use, and so keep their old values."""
-    schemes = [_own_keys(keys) for keys in old.identity["schemes"].values()]
-    return {
-        key
-        for key in KEYS
-        if _is_working(old, key) and not _is_working(new, key) and any(key not in own for own in schemes)
-    }
+    inherited = (_inherited(old, _own_keys(keys)) for keys in old.identity["schemes"].values())
+    return set().union(*inherited) - new.defaults.keys()
 
 
 def twins(old: Manifest, new: Manifest) -> Iterator[tuple[str, str]]:
@@ -78,14 +76,18 @@ def written_values(manifest: Manifest, axis: str) -> dict[Any, Any]:
     return dict(zip(manifest.sweep_values[axis], manifest.study["sweep"][axis], strict=True))
 
 
-def _is_working(manifest: Manifest, key: str) -> bool:
-    """Whether any row depends on the value that the study's own table gives the key."""
-    if manifest.defaults:
-        return key in manifest.defaults
-    # The first release recorded no defaults. Of its keys, only a harvester's can start to count in a folder.
-    table, _, name = key.partition(".")
-    models = manifest.study.get("sweep", {}).get("harvester.model") or [manifest.study["harvester"]["model"]]
-    return table != "harvester" or name == "model" or any(name in keys_of(model) for model in models)
+def _inherited(manifest: Manifest, own: Mapping[str, Any]) -> set[str]:
+    """The keys on which a scheme's rows can depend, other than its own."""
+    models = [_value(manifest, "harvester.model", own)]
+    if models == [_SWEPT]:
+        models = manifest.study["sweep"]["harvester.model"]
+    channels = {name: _value(manifest, f"channels.{name}", own) for name in declared(ChannelsTable)}
+    idle = {f"channels.{name}" for name in idle_in_channels(channels)}
+    idle |= {f"harvester.{name}" for name in declared(HarvesterTable)}.difference(
+        f"harvester.{name}" for model in models for name in ("model", *keys_of(model))
+    )
+    # The first release recorded no defaults.
+    return (KEYS.keys() & (manifest.defaults or KEYS)) - idle - own.keys()
 
 
 def _followers(old: Manifest, new: Manifest) -> set[str]:

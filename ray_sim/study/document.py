@@ -11,6 +11,7 @@ from typing import Any
 
 from ray_sim.bundled import bundled_studies
 from ray_sim.errors import InputError, shorten, suggest
+from ray_sim.study.schema import KEYS, StudyFile, full_name, short_name
 from ray_sim.user_files import TextFile, as_text, find_file, locate, read_text
 
 _DEEPEST = 12
@@ -114,6 +115,13 @@ def spelled(key: object) -> str:
     return ".".join(re.sub(r"[\s-]+", "_", part.strip()) for part in parts)
 
 
+def axis_name(key: object) -> str:
+    """What the sweep calls a key. A parameter keeps its spelling, since M and m are different symbols."""
+    name = spelled(key)
+    is_ours = "." in name or full_name(name) in KEYS or name in StudyFile.model_fields
+    return short_name(name) if is_ours else str(key).strip()
+
+
 def _respell_all(content: Mapping[str, Any], origin: str) -> dict[str, Any]:
     try:
         return respell(content)
@@ -129,7 +137,7 @@ def respell(value: Any, *, key: str = "", depth: int = 0, verbatim: bool = False
     if isinstance(value, Mapping):
         table: dict[str, Any] = {}
         for given, entry in value.items():
-            name = str(given) if verbatim else spelled(given)
+            name = str(given) if verbatim else axis_name(given) if key == "sweep" else spelled(given)
             if name in table:
                 raise InputError(f"{shorten(name)} is given twice, in two spellings. Keep one.")
             if entry is not None:

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 from ray_sim.channels import table as channels
+from ray_sim.channels.sizes import Sizes
 from ray_sim.errors import InputError
 from ray_sim.rectifiers import keys as harvester
 from ray_sim.study.formulas import Formula
@@ -15,6 +17,11 @@ from ray_sim.study.sweep import is_parameter, unused_parameter
 
 Origin = tuple[str | None, str]
 """The scheme that gives a key, or None for the study's tables and its sweep, and the key's full name."""
+
+
+def idle_in_channels(table: Mapping[str, Any], sizes: Sizes | None = None) -> Mapping[str, str]:
+    """`file` always has an effect: its absence is what makes the channels drawn."""
+    return {name: reason for name, reason in channels.idle_keys(table, sizes).items() if name != "file"}
 
 
 def _idle_in_system(scenario: Scenario) -> Mapping[str, str]:
@@ -48,7 +55,7 @@ def _why_lossless(scenario: Scenario) -> str | None:
 _IDLE: dict[str, Callable[[Scenario], Mapping[str, str]]] = {
     "system": _idle_in_system,
     "harvester": lambda scenario: harvester.idle_keys(scenario.harvester),
-    "channels": lambda scenario: channels.idle_keys(scenario.channels, scenario.sizes),
+    "channels": lambda scenario: idle_in_channels(scenario.channels, scenario.sizes),
     "schemes": _idle_in_scheme,
 }
 _KEYS_OF = {table: [key for key in KEYS if key.startswith(f"{table}.")] for table in _IDLE}

@@ -6,8 +6,8 @@ from typing import Any
 
 from analysis.expressions import Expression, ExpressionError, is_expression, parse
 from ray_sim.errors import nearest, shorten
-from ray_sim.study.document import spelled
-from ray_sim.study.schema import KEYS, full_name, short_name
+from ray_sim.study.document import axis_name
+from ray_sim.study.schema import KEYS, full_name
 from ray_sim.values import Key, toml_text
 
 Number = int | float
@@ -29,9 +29,9 @@ class Formula:
             if text not in self.texts:
                 return text
             expression = parse(text)
-            known = {name: numbers[axis] for name in expression.names if (axis := _axis(name)) in numbers}
+            known = {name: numbers[axis] for name in expression.names if (axis := axis_name(name)) in numbers}
             for name in expression.names:
-                if name not in known and full_name(_axis(name)) in KEYS:
+                if name not in known and full_name(axis_name(name)) in KEYS:
                     raise ValueError(
                         f"uses {name}, which the sweep does not give one number. An expression has "
                         "parameters and swept keys: write the number out, or add the key to [sweep]"
@@ -66,7 +66,7 @@ class ValueReader:
             _map_texts(value, note)
         if not found:
             return key.accepts(value)
-        names = frozenset(_axis(name) for expression in found.values() for name in expression.names)
+        names = frozenset(axis_name(name) for expression in found.values() for name in expression.names)
         formula = Formula(
             key.accepts(value) if key.accepts.holds == "both" else value, frozenset(found), names
         )
@@ -79,7 +79,7 @@ class ValueReader:
     def _is_meant(self, text: str) -> bool:
         """Where text may stand as well, only what is an expression, or is one but for a misspelt name."""
         try:
-            unknown = [name for name in parse(text).names if _axis(name) not in self._axes]
+            unknown = [name for name in parse(text).names if axis_name(name) not in self._axes]
         except ExpressionError:
             return False
         if all(nearest(name, self._axes) for name in unknown):
@@ -93,10 +93,6 @@ class ValueReader:
 
 def as_written(value: Any) -> Any:
     return value.written if isinstance(value, Formula) else value
-
-
-def _axis(name: str) -> str:
-    return short_name(spelled(name))
 
 
 def _map_texts(value: Any, function: Callable[[str], Any]) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from analysis.plot_keys import check_plot
+from analysis.plot_keys import THROUGHPUT, Columns, PlotKeyError
 from ray_sim.errors import InputError
 from ray_sim.rectifiers.keys import is_plugin
 from ray_sim.study import checks
@@ -39,12 +39,13 @@ def load_study(
     realizations: int | None = None,
     algorithm: str | type | None = None,
     only_scheme: str | None = None,
-    try_algorithms: bool = True,
+    for_run: bool = True,
 ) -> Study:
     """Read and check a study: a path, the name of a bundled study, or a dictionary shaped like the file.
 
     `overrides` are as for `--set`, and `algorithm` replaces every scheme's. `only_scheme` keeps one scheme of
-    a stored study, whose other keys may then be of no use. Raises `InputError`.
+    a stored study, whose other keys may then be of no use. With that, or without `for_run`, algorithms,
+    models and figures go unchecked, and so do likely slips. Raises `InputError`.
     """
     document = read_document(source)
     changes = parse_assignments(overrides, "--set")
@@ -60,7 +61,7 @@ def load_study(
         warnings = [each for key, value in changes for each in apply_override(document.content, key, value)]
         if algorithm is not None:
             apply_algorithm(document.content, algorithm)
-        study = _build(document, warnings, only_scheme, try_algorithms and only_scheme is None)
+        study = _build(document, warnings, only_scheme, for_run and only_scheme is None)
     except InputError as error:
         raise InputError(f"{document.origin}{f' (with {options})' if options else ''}: {error}") from None
     warnings = list(dict.fromkeys(warnings))
@@ -70,7 +71,7 @@ def load_study(
     return study
 
 
-def _build(document: Document, warnings: list[str], only_scheme: str | None, try_algorithms: bool) -> Study:
+def _build(document: Document, warnings: list[str], only_scheme: str | None, for_run: bool) -> Study:
     flat = flatten(document.content.get("sweep", {}))
     read = ValueReader(flat)
     file = validate(document.content, read)
@@ -85,9 +86,15 @@ def _build(document: Document, warnings: list[str], only_scheme: str | None, try
     scenarios = replace(scenarios, schemes=count_realizations(scenarios, file))
     stop = file.stop if only_scheme is None else None
     warnings += check_stop(stop, scenarios.schemes) if stop else []
-    if try_algorithms:
+    plot: dict[str, Any] = {}
+    if for_run:
         warnings += checks.check_algorithms(scenarios)
-        warnings += check_models(scenarios)
+        found, metrics = check_models(scenarios)
+        warnings += found
+        # What an algorithm plug-in records is known only once it has solved a row.
+        plot = _check_plot(
+            file, scenarios, None if any(each.plugin for each in scenarios.schemes) else metrics
+        )
     groups: dict[str, list[StudyScheme]] = {}
     for scheme in scenarios.schemes:
         groups.setdefault(channel_group(scheme), []).append(scheme)
@@ -98,7 +105,7 @@ def _build(document: Document, warnings: list[str], only_scheme: str | None, try
         save_solutions=file.save_solutions,
         save_traces=file.save_traces,
         stop=stop,
-        plot=_check_plot(file, scenarios) if only_scheme is None else {},
+        plot=plot,
         sweep={axis: _cells(axis, scenarios, effects) for axis in scenarios.sweep},
         scenarios=scenarios,
         working_keys=effects.working_keys,
@@ -106,7 +113,7 @@ def _build(document: Document, warnings: list[str], only_scheme: str | None, try
         has_plugins=any(scenarios.visit(_has_plugin)),
         warnings=[],
     )
-    if only_scheme is None:
+    if for_run:
         warnings += find_cautions(study)
         warnings += (each for schemes in groups.values() for each in _channel_cautions(study, schemes))
     return study
@@ -138,17 +145,15 @@ def _cells(axis: str, scenarios: Scenarios, effects: Effects) -> tuple[Cell, ...
     return cells(axis, [scenarios.inputs.in_rows(key, value) for value in values] if was_read else values)
 
 
-def _check_plot(file: StudyFile, scenarios: Scenarios) -> dict[str, Any]:
+def _check_plot(file: StudyFile, scenarios: Scenarios, metrics: Sequence[str] | None) -> dict[str, Any]:
+    devices = max(scenarios.visit(lambda scenario: scenario.system["devices"]))
+    columns = Columns(
+        swept=list(scenarios.sweep), traces=file.save_traces, own_metrics=metrics, devices=devices
+    )
     try:
-        return check_plot(
-            file.plot,
-            swept=list(scenarios.sweep),
-            save_traces=file.save_traces,
-            own_metrics=any(scheme.plugin or scheme.model for scheme in scenarios.schemes),
-            devices=max(scenarios.visit(lambda scenario: scenario.system["devices"])),
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
+        return columns.check({"metric": THROUGHPUT, **file.plot})
+    except PlotKeyError as error:
+        raise InputError(f"plot.{error}") from None
 
 
 def _bytes(scenario: Scenario) -> int:

@@ -10,15 +10,16 @@ from ray_sim.study.scenarios import Scenarios
 from ray_sim.study.schemes import StudyScheme, prefixed
 from ray_sim.study.setting import blank_channels, build_problem
 from ray_sim.values import stated
-from ray_sim.study.schemes import models as catalogue
+from solvers.models import catalogue
 from solvers.problem import Channels
 
 _MOST_TRACED = 8
 
 
-def check_models(scenarios: Scenarios) -> list[str]:
-    """Raises `InputError` or returns warnings."""
+def check_models(scenarios: Scenarios) -> tuple[list[str], list[str]]:
+    """Raises `InputError`, or returns warnings and the names of the models' metrics."""
     warnings: list[str] = []
+    metrics: list[str] = []
     for scheme in scenarios.schemes:
         if not scheme.model:
             continue
@@ -30,7 +31,8 @@ def check_models(scenarios: Scenarios) -> list[str]:
                 found, names = _trace(scenario, with_numbers=index == 0)
                 _check_metrics(names, scenarios.sweep)
             warnings += (f"{_place(scheme)}: {warning}" for warning in found)
-    return warnings
+            metrics += names
+    return warnings, metrics
 
 
 def _place(scheme: StudyScheme) -> str:

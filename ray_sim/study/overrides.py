@@ -7,8 +7,8 @@ from typing import Any
 
 from ray_sim import plugins
 from ray_sim.errors import InputError, shorten, suggest
-from ray_sim.study.document import VERBATIM_TABLES, respell, spelled
-from ray_sim.study.schema import SchemeTable, StudyFile, SystemTable, short_name
+from ray_sim.study.document import VERBATIM_TABLES, axis_name, respell, spelled
+from ray_sim.study.schema import SchemeTable, StudyFile, SystemTable
 from ray_sim.study.schemes import ALGORITHM_KEYS, OPTION_KEYS
 from ray_sim.study.sweep import flatten
 from ray_sim.user_files import locate
@@ -22,7 +22,7 @@ _PATH_KEYS = ("file", "generator", "model")
 
 def parse_assignments(assignments: Assignments, option: str) -> list[tuple[str, Any]]:
     if isinstance(assignments, Mapping):
-        pairs = [(str(key), value, None) for key, value in assignments.items()]
+        pairs = [(str(key), value, "") for key, value in assignments.items()]
     else:
         texts = [assignments] if isinstance(assignments, str) else assignments
         pairs = [_parse(str(text), option) for text in texts]
@@ -40,7 +40,7 @@ def _is_verbatim(key: str) -> bool:
     return any(table in VERBATIM_TABLES for table in spelled(key).split(".")[:-1])
 
 
-def _parse(assignment: str, option: str) -> tuple[str, Any, str | None]:
+def _parse(assignment: str, option: str) -> tuple[str, Any, str]:
     """KEY=VALUE, where the value is TOML or else bare text."""
     key, equals, written = (part.strip() for part in assignment.partition("="))
     if not (key and equals and written):
@@ -59,7 +59,7 @@ def apply_override(content: dict[str, Any], key: str, value: Any) -> list[str]:
     sweep = content["sweep"] = flatten(content.get("sweep", {}))
     if spelled(key) in SystemTable.model_fields:
         key = f"system.{key}"
-    elif "." not in key and spelled(key) not in (*StudyFile.model_fields, *sweep):
+    elif "." not in key and axis_name(key) not in (*StudyFile.model_fields, *sweep):
         choices = [*SystemTable.model_fields, *StudyFile.model_fields, *sweep]
         raise InputError(f"--set {shorten(key)} is not a known key. {suggest(key, dict.fromkeys(choices))}")
     table, _, rest = key.partition(".")
@@ -69,17 +69,17 @@ def apply_override(content: dict[str, Any], key: str, value: Any) -> list[str]:
     if table == "schemes" and rest:
         _set_in_schemes(content, rest, value)
     elif table == "sweep" and rest:
-        axis, _, part = name.rpartition(".")
-        if isinstance(sweep.get(short_name(axis)), dict):
-            sweep[short_name(axis)][part] = value
+        axis, _, part = rest.rpartition(".")
+        if isinstance(span := sweep.get(axis_name(axis)), dict):
+            span[spelled(part)] = value
         else:
-            sweep[short_name(name)] = value
+            sweep[axis_name(rest)] = value
     else:
         if rest or table in StudyFile.model_fields:
             _assign(content, key, value)
         if table == "realizations":
             _cap_realizations(content, value)
-        if (axis := short_name(spelled(key))) in sweep:
+        if (axis := axis_name(key)) in sweep:
             sweep[axis] = [value]
             return [f"{axis} is swept, so --set leaves its sweep with this one value."]
     return []

@@ -1,6 +1,8 @@
 """What a folder records of its study: the study file in full, and the identity that decides its rows."""
 
 import math
+from collections.abc import Collection
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ray_sim.study.formulas import as_written
@@ -50,21 +52,16 @@ def _resolved_scheme(study: "Study", scheme: StudyScheme) -> dict[str, Any]:
 def _shared_values(study: "Study") -> dict[str, Any]:
     """The study's own tables, with the sizes that its channels settle if they are the same everywhere."""
     scenarios = study.scenarios
-    values = {
-        key: None
-        if key == "channels.file" and key in study.sweep
-        else scenarios.shared.get(key, each.default)
-        for key, each in KEYS.items()
-        if not key.startswith("schemes.")
-    }
+    keys = [key for key in KEYS if not key.startswith("schemes.")]
+    values = {key: scenarios.shared.get(key, KEYS[key].default) for key in keys}
     for key in SIZES:
         if key not in scenarios.shared and short_name(key) not in study.sweep:
-            sizes = set(scenarios.visit(lambda scenario: _shared_size(scenario, key))) - {0}  # noqa: B023
+            sizes = set(scenarios.visit(partial(_shared_size, key))) - {0}
             values[key] = sizes.pop() if len(sizes) == 1 else None
     return values
 
 
-def _shared_size(scenario: Scenario, key: str) -> int | None:
+def _shared_size(key: str, scenario: Scenario) -> int | None:
     """0 if the scheme has its own, and None if it follows the sweep."""
     other = scenario.settled_by(key)
     if scenario.is_own(key) or (other and scenario.is_own(other)):
@@ -73,7 +70,7 @@ def _shared_size(scenario: Scenario, key: str) -> int | None:
 
 
 def identity(study: "Study") -> dict[str, Any]:
-    def changed(values: dict[str, Any], kept: Any = ()) -> dict[str, Any]:
+    def changed(values: dict[str, Any], kept: Collection[str] = ()) -> dict[str, Any]:
         inputs = study.scenarios.inputs
         found = {key: _comparable(key, inputs.identity(key, value)) for key, value in values.items()}
         return {

@@ -13,13 +13,7 @@ from ray_sim.study.formulas import as_written
 from ray_sim.study.schema import KEYS, NETWORK_TABLES, SchemeTable, full_name, short_name
 from ray_sim.values import Table, stated, toml_text
 from solvers import catalogue
-
-try:
-    from solvers.models import catalogue as models
-except ImportError:
-    from types import SimpleNamespace
-
-    models = SimpleNamespace(GENERAL="general", BUNDLED={}, ModelError=InputError, require_jax=lambda: None)
+from solvers.models import catalogue as models
 
 ALGORITHM_KEYS = {name: entry.options for name, entry in catalogue.BUILT_IN.items()} | {
     models.GENERAL: ("effort",)

@@ -11,7 +11,7 @@ import numpy as np
 from ray_sim.channels.interface import ChannelSource
 from ray_sim.errors import InputError, listing, shorten, suggest
 from ray_sim.study import records
-from ray_sim.study.document import spelled
+from ray_sim.study.document import axis_name
 from ray_sim.study.formulas import Formula, ValueReader, as_written
 from ray_sim.study.overrides import Assignments, parse_assignments
 from ray_sim.study.scenario import SIZES, Scenario
@@ -95,7 +95,7 @@ class Study:
         }
         for name, value in parse_assignments(assignments, "--at"):
             option = f"--at {shorten(name)}={shorten(value if isinstance(value, str) else toml_text(value))}"
-            if (axis := short_name(spelled(name))) not in self.sweep:
+            if (axis := axis_name(name)) not in self.sweep:
                 raise InputError(f"{option}: the study does not sweep that. {suggest(axis, self.sweep)}")
             if len(found := self._cells_for(axis, value)) != 1:
                 raise InputError(f"{option}: the values of {axis} are {listing(self.sweep[axis])}.")

@@ -98,7 +98,7 @@ def _listed(axis: str, values: Any, read: ValueReader) -> list[Any]:
     if is_parameter(axis):
         from analysis.store import RESERVED_COLUMNS  # It loads Arrow.
 
-        if axis in {*RESERVED_COLUMNS, *TABLE_COLUMNS} or not is_name(axis):
+        if axis.casefold() in {*RESERVED_COLUMNS, *TABLE_COLUMNS} or not is_name(axis):
             reason = "a column of the results" if is_name(axis) else "no name that an expression can use"
             raise InputError(f"{place} is {reason}. Give the parameter another name, such as x_m.")
     takes_tables = name in KEYS and KEYS[name].accepts.holds == "both"

@@ -1,8 +1,10 @@
 """Which studies extend a folder, judged on manifests alone."""
 
+import itertools
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from analysis.store import Manifest
@@ -10,6 +12,13 @@ from ray_sim.folder import extension
 from ray_sim.study import load_study
 from tests.ray_sim.study.helpers import cases, refusal
 
+SHAPES = {
+    "hap_irs": (60, 4),
+    "irs_device": (5, 2, 60),
+    "hap_device": (5, 2, 4),
+    "irs_hap": (4, 60),
+    "device_hap": (5, 4, 2),
+}
 LINEAR = {"name": "linear", "harvester": {"model": "linear"}}
 
 
@@ -58,6 +67,23 @@ def test_a_refusal_names_every_scheme_that_needs_redo_and_no_other():
 def test_a_change_to_the_rows_is_refused_in_both_directions(before, after):
     old, new = manifest(**before), manifest(**after)
     assert extension.differences(old, new) and extension.differences(new, old)
+
+
+def test_drawn_channels_never_mix_with_a_files_or_a_generators(tmp_path):
+    def generator(network, rng):
+        return {link: np.full(shape, 1e-3j) for link, shape in SHAPES.items()}
+
+    np.savez(tmp_path / "a.npz", **{link: values[None] for link, values in generator(None, None).items()})
+    tables = [{}, {"file": tmp_path / "a.npz"}, {"generator": generator}]
+    manifests = [manifest(system={"si_db": "-inf"}, channels=table) for table in tables]
+    manifests += [manifest(system={"si_db": "-inf"}, schemes=[{"name": "proposed", "channels": tables[1]}])]
+    for old, new in itertools.permutations(range(4), 2):
+        assert bool(extension.differences(manifests[old], manifests[new])) == ({old, new} != {1, 3})
+
+
+def test_a_scheme_that_does_not_use_a_changed_key_needs_no_redo():
+    old, new = (manifest(harvester={"efficiency": share}, schemes=[{}, LINEAR]) for share in (0.5, 0.6))
+    assert refusal(extension.check_extends, "out", old, new).endswith("with --redo linear")
 
 
 def test_keys_come_and_go_with_the_schemes_that_use_them():

@@ -65,14 +65,15 @@ def test_a_parameter_gives_the_problem_of_its_value_written_out(tmp_path):
         tmp_path,
         """
         [sweep]
-        X_m = { from = 2, to = 12, step = 5 }
+        x_m = { from = 2, to = 12, step = 5 }
         w = [0.25, 0.7]
+        W = [1]
         p_max_dbm = [30, 35]
         [system]
         devices = 2
         irs_elements = "= 4 * x_m"
-        weights = ["= w", "= 1 - W"]
-        noise_dbm = "= p_max_dbm - 120"
+        weights = ["= w", "= W - w"]
+        noise_dbm = "= P_max_dBm - 120"
         [harvester]
         b_w = "= w / 10"
         [channels]
@@ -94,7 +95,7 @@ def test_a_parameter_gives_the_problem_of_its_value_written_out(tmp_path):
         "channels": {"irs_positions_m": [[7, 0, 2]]},
         "schemes": [{"assumed_harvester": "linear", "assumed_efficiency": 0.7}],
     }
-    assert study.sweep_types == {"x_m": float, "w": float, "p_max_dbm": float}
+    assert study.sweep_types == {"x_m": float, "w": float, "W": float, "p_max_dbm": float}
     point = study.points().index(study.parse_point(["x_m=7", "w=0.7", "p_max_dbm=35"]))
     (expected,) = cases(load_study(written), 3)
     for each in (study, pickle.loads(pickle.dumps(study)), load_text(tmp_path, study.to_toml())):
