@@ -19,7 +19,7 @@ def check(
     """Read and check a study, and say what was read. Nothing is solved or written."""
     from ray_sim.errors import listing, shorten
     from ray_sim.study import load_study
-    from ray_sim.study.cautions import describe_inputs
+    from ray_sim.study.overview import describe_inputs
 
     loaded = load_study(study, overrides=overrides or ())
     for warning in loaded.warnings:
