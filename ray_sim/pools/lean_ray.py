@@ -76,7 +76,7 @@ def untouched_process(environment: Mapping[str, str]) -> Iterator[None]:
 def lean_start(address: str) -> Iterator[None]:
     """A node that is started in this block is a lean one, and takes this for its own address."""
     from ray import _raylet
-    from ray._private import services, utils
+    from ray._private import services, utils, worker
     from ray._private.node import Node
 
     start_raylet = Node.start_raylet
@@ -97,6 +97,8 @@ def lean_start(address: str) -> Iterator[None]:
         # The raylet insists on a process for each agent. These end when it closes their input.
         (services, "_build_python_executable_command_memory_profileable", lambda *_: ["sh", "-c", "read _"]),
         (utils, "get_dashboard_dependency_error", lambda: None),  # It imports all of the dashboard.
+        # A run says itself what it has lost, and Ray would say it again on standard output.
+        (worker, "listen_error_messages", lambda *_: None),
         # Ray would take the address of a route to the internet.
         (services, "node_ip_address_from_perspective", lambda *_: address),
     ]
@@ -120,13 +122,6 @@ def current_node() -> Any:
     from ray._private import worker
 
     return worker._global_node
-
-
-def forget_token() -> None:
-    """Ray remembers the first token that it reads, for all later sessions of the process."""
-    from ray._raylet import AuthenticationTokenLoader
-
-    AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _await_registration(node: Any) -> None:

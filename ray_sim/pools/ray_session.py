@@ -5,8 +5,11 @@ import os
 import secrets
 import socket
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -64,8 +67,7 @@ def embedded(cores: int) -> Iterator[Callable[[], None]]:
     from ray._private import ray_constants
 
     defaults = {
-        # Ray would keep one in the home folder, which may be read-only.
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        **_spare_token(),
         # We watch the raylet ourselves, and one that is only slow must not be given up.
         "RAY_health_check_failure_threshold": str(10**6),
     }
@@ -74,8 +76,6 @@ def embedded(cores: int) -> Iterator[Callable[[], None]]:
     try:
         # Passing 127.0.0.1 is not enough: Ray would replace it with the address of a route to the internet.
         stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        lean_ray.forget_token()
-        stack.callback(lean_ray.forget_token)
         try:
             scratch = stack.enter_context(lean_ray.scratch_folder())
             stack.callback(_stop, scratch)
@@ -103,6 +103,18 @@ def embedded(cores: int) -> Iterator[Callable[[], None]]:
     finally:
         with signals.held():
             stack.close()
+
+
+@cache  # Ray holds a process to the first token that it reads.
+def _spare_token() -> dict[str, str]:
+    """Ray keeps its token in the home folder, and cannot start where that is read-only."""
+    with suppress(OSError, RuntimeError):
+        folder = Path.home() / ".ray"
+        if "RAY_AUTH_TOKEN_PATH" not in os.environ and not (folder / "auth_token").exists():
+            folder.mkdir(mode=0o700, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        return {}
+    return {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
 
 
 def _init(**options: Any) -> None:

@@ -27,14 +27,17 @@ def test_a_signal_stores_finished_rows_and_leaves_no_process(bench, number, send
     # Realization 0 is a shard of its own; in this process, the finished part of the next shard is kept too.
     held, kept = (1, 1) if workers else (3, 3)
     bench.ask(f"wait-{held}")
-    with bench.started("--workers", str(workers)) as run:
+    # A home where Ray has never run.
+    with bench.started(
+        "--workers", str(workers), env=os.environ | {"HOME": str(bench.control.parent)}
+    ) as run:
         wait_until(bench.waiting, run)
         processes = family(run)
         send(run.pid, number)
         assert run.wait() == 130, run.messages()
     wait_until(lambda: not alive(processes))
     assert f"run it again:\n  wpcn-sim run study.toml --out out --workers {workers}" in run.messages()
-    assert "Traceback" not in run.messages()
+    assert run.messages().endswith(f"--workers {workers}\n")
     assert [row["realization"] for row in rows(bench.out)] == list(range(kept))
     bench.withdraw(f"wait-{held}")
     assert rows(bench.run_here()) == bench.undisturbed_rows()
