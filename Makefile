@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test paper bench wheel soak cluster-test
+.PHONY: demo test paper bench wheel soak cluster-test slurm-test
 
 demo: $(VENV)/.installed
 	$(BIN)/wpcn-sim run quickstart --out runs/quickstart
@@ -33,6 +33,10 @@ soak: $(VENV)/.installed-test
 # Needs root, to make network namespaces.
 cluster-test: $(VENV)/.installed-test
 	$(BIN)/python -m tests.cluster
+
+# Needs root too, and Debian's slurm-wlm and munge.
+slurm-test: $(VENV)/.installed-test
+	$(BIN)/python -m tests.cluster --slurm
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 
+import numpy as np
+
 from solvers.contract import sample_problem
 from solvers.features import FEATURES, PAPER_FEATURES, unsupported
-from solvers.harvesters import Harvester, MeasuredHarvester
 from solvers.kernel_cache import compile_once
-from solvers.pipeline import solve
+from solvers.pipeline import score, solve
 from solvers.problem import Problem
 from solvers.scheme import Scheme
-from solvers.solution import Algorithm
+from solvers.solution import Algorithm, Solution
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,6 @@ def refusal(name: str, problem: Problem, scheme: Scheme) -> str | None:
     return unsupported(BUILT_IN[name].supports, problem, scheme) if name in BUILT_IN else None
 
 
-def unsupported_key(name: str, *, objective: str, harvester: Harvester, has_floors: bool) -> str | None:
-    if name not in ("mmse", "ew"):
-        return None
-    if objective != "sum":
-        return f'objective = "{objective}"'
-    if has_floors:
-        return "min_throughput_bits above 0"
-    return 'harvester.model = "measured"' if isinstance(harvester, MeasuredHarvester) else None
-
-
 def ensure_compiled(names: Iterable[str], announce: Callable[[str], None] = lambda message: None) -> None:
     """Fill the kernel cache for these algorithms, one process at a time. Immediate once that is done."""
     # Every study needs the streams and the scorer, which the joint solver's trial compiles.
@@ -68,3 +59,10 @@ def warm_up(algorithm: Algorithm) -> None:
     """Solve a tiny problem, so that no real row pays for loading kernels."""
     for scheme in (Scheme(), Scheme(irs="random")):
         solve(sample_problem(0), scheme, algorithm=algorithm)
+
+
+def warm_up_scorer() -> None:
+    """Likewise for the streams and the scorer, which plug-ins need too."""
+    silence = {"hap_cov": np.zeros((2, 1, 1)), "device_cov": np.zeros((1, 1, 1))}
+    idle = Solution(tau_s=np.zeros(2), phases_rad=np.zeros((2, 1)), **silence)
+    score(sample_problem(0, sizes=(1, 1, 1, 1, 1)), idle)

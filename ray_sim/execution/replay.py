@@ -1,17 +1,17 @@
 """One row solved again, by the worker that a run uses, and set beside the stored row."""
 
+import shlex
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from analysis.store import ResultFolder
 from ray_sim.errors import InputError
+from ray_sim.execution.solution_text import describe_solution
 from ray_sim.folder import extension
 from ray_sim.folder.ledger import StudyCells
-from ray_sim.messages import bullets, columns, say
+from ray_sim.messages import bullets, say
 from ray_sim.pools.threads import pin_loaded_libraries
 from ray_sim.scheduling.shards import Shard
 from ray_sim.study import Study, load_study
@@ -20,12 +20,11 @@ from ray_sim.workers.worker import Worker, describe
 from solvers import Result
 from solvers.catalogue import ensure_compiled
 
-_MOST_PHASES_SHOWN = 8
-
 
 class Replay:
     def __init__(self, folder: ResultFolder, scheme: str, realization: int, at: Sequence[str]) -> None:
         self._folder, self._study = folder, _study_of(folder, scheme)
+        self._edits = _edited_code(folder, self._study)
         if realization not in range(self._study.realizations):
             raise InputError(
                 f"--realization {realization} is not in {folder.location}, whose study has realizations "
@@ -43,6 +42,8 @@ class Replay:
         stored = self._stored_row()
         # Before the solve, which may take this process down.
         print(f"{scheme.name} ({scheme.algorithm}), realization {realization}{place}")
+        if self._edits:
+            print(f"Its code has been edited, and the edited code runs here:\n{bullets(self._edits)}")
         print(f"Stored:   {_outcome(stored) if stored else 'no row yet'}", flush=True)
         ensure_compiled(study.built_in_algorithms, say)
         worker = Worker(study, self._folder.manifest.worker_schema)
@@ -55,9 +56,11 @@ class Replay:
             print(f"Replayed: {_outcome({'error': describe(error)})}")
             return False
         print(f"Replayed: {_outcome(vars(result))}")
-        if stored:
+        if stored and (_is_same(stored, result) or not self._edits):
             print(_compare(stored, result, scheme.revision))
-        print("\n".join(_solution(result)))
+        if self._edits:
+            print(f"`run --redo {shlex.quote(scheme.name)}` solves the scheme's rows again with this code.")
+        print("\n".join(describe_solution(result)))
         return True
 
     def _stored_row(self) -> dict[str, Any] | None:
@@ -87,13 +90,24 @@ def _study_of(folder: ResultFolder, scheme: str) -> Study:
     study = load_study(manifest.study, only_scheme=scheme)
     # Swept files that this scheme does not use have not been hashed.
     unused = (axis for axis in study.sweep if full_name(axis) not in study.working_keys)
-    study = replace(study, sweep=study.sweep | {axis: tuple(manifest.sweep_values[axis]) for axis in unused})
-    if changes := extension.differences(manifest, extension.manifest_of(study, [])):
+    return replace(study, sweep=study.sweep | {axis: tuple(manifest.sweep_values[axis]) for axis in unused})
+
+
+def _edited_code(folder: ResultFolder, study: Study) -> list[str]:
+    """Code may be edited to debug a row. With other data it would no longer be that row."""
+    changes = extension.differences(folder.manifest, extension.manifest_of(study, []))
+    then = folder.manifest.input_hashes
+    changed = [path for path, sha256 in study.input_hashes.items() if then.get(path, sha256) != sha256]
+    if changes and not all(path.casefold().endswith(".py") for path in changed):
         raise InputError(
             f"An input file has changed since {folder.location} was solved:\n{bullets(changes)}\n"
             "Put the old file back to replay its rows."
         )
-    return study
+    return changes
+
+
+def _is_same(stored: dict[str, Any], result: Result) -> bool:
+    return (stored["status"], stored["throughput_bits"]) == (result.status, result.throughput_bits)
 
 
 def _outcome(row: dict[str, Any]) -> str:
@@ -103,7 +117,7 @@ def _outcome(row: dict[str, Any]) -> str:
 
 
 def _compare(stored: dict[str, Any], result: Result, revision: str) -> str:
-    if (stored["status"], stored["throughput_bits"]) == (result.status, result.throughput_bits):
+    if _is_same(stored, result):
         return "The two are the same, bit for bit."
     if stored["error"]:
         return "It no longer fails: `run --retry-failed` replaces the stored row."
@@ -112,25 +126,3 @@ def _compare(stored: dict[str, Any], result: Result, revision: str) -> str:
             f"They differ: the row's solver revision is {stored['solver_revision']}, and this is {revision}."
         )
     return "They differ. Another processor or library version rounds differently, or a plug-in keeps state."
-
-
-def _solution(result: Result) -> Iterator[str]:
-    solution, devices = result.solution, len(result.device_throughput_bits)
-    yield f"{solution.iterations} iterations in {result.solve_seconds * 1e3:,.1f} ms\n"
-    hap_w, device_w = (
-        np.trace(cov, axis1=1, axis2=2).real for cov in (solution.hap_cov, solution.device_cov)
-    )
-    table = [["slot", "time (s)", "HAP (W)", "device (W)", "bit/Hz"]]
-    names = [f"{direction} {device}" for direction in ("downlink", "uplink") for device in range(devices)]
-    for slot, name in enumerate(names):
-        sender = slot - devices
-        uplink = [device_w[sender], result.device_throughput_bits[sender]] if sender >= 0 else []
-        table.append([name, *(f"{value:.6g}" for value in (solution.tau_s[slot], hap_w[slot], *uplink))])
-    yield from columns(table)
-    if elements := solution.phases_rad.shape[1]:
-        shown = min(elements, _MOST_PHASES_SHOWN)
-        yield f"\nPhases (rad), {shown} of {elements} elements:"
-        phases = solution.phases_rad[:, :shown] % (2 * np.pi)
-        yield from columns(
-            [[name, *map("{:.3f}".format, row)] for name, row in zip(names, phases, strict=True)]
-        )

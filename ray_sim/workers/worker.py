@@ -60,8 +60,7 @@ class Worker:
         factories = [setting.scenario(name).algorithm for name in built_in]
         for factory in {factory.key: factory for factory in factories}.values():
             catalogue.warm_up(self._instance(factory))
-        if not built_in:
-            catalogue.warm_up(catalogue.create_algorithm("joint"))  # for the scorer and the streams
+        catalogue.warm_up_scorer()
 
     def solve(self, shard: Shard, channels: ChannelSlice, budget_s: float = math.inf) -> Solved:
         """At least one row, and no further one once the budget is spent."""
