@@ -10,16 +10,7 @@ from contextlib import contextmanager
 from tests.ray_sim.running import PATIENCE_S
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        "analysis.store.s3",
-        "pyarrow.compute",
-        "ray_sim.cli",
-        "ray_sim.execution.run",
-        "solvers.pipeline",
-        __name__,
-    ]
-)
+_CONTEXT.set_forkserver_preload(["tests.ray_sim.folder.preload", __name__])
 _NUMBERS = itertools.count()
 
 

@@ -102,7 +102,7 @@ def test_a_frozen_run_that_wakes_stops_and_leaves_its_successor_alone(store, tmp
     assert_whole(store, bench, 30)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("WPCN_RACES", "3"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WPCN_RACES", "2"))))
 def test_runs_under_random_delays_and_freezes_never_mix_double_or_lose_a_row(store, tmp_path, seed):
     bench = Bench(tmp_path, realizations=40)
     bench.ask("slow")

@@ -5,6 +5,7 @@ import shlex
 import signal
 import threading
 import time
+from urllib.parse import quote
 
 import pytest
 
@@ -36,11 +37,17 @@ def test_a_killed_run_is_finished_by_the_command_that_status_prints(store, bench
     assert b"probe,12,0," in ResultFolder(store.out).files.read("curves.csv")
 
 
-def test_a_lone_run_keeps_its_folder_though_the_store_is_slow_and_loses_replies(store, bench):
+def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_changes_as_it_is_read(store, bench):
     answered = set()
 
     def rule(request):
-        time.sleep(0.05)
+        time.sleep(0.02)
+        if request.method == "GET" and request.path.endswith(".lease"):
+            # As if a longer renewal had just arrived.
+            path, sender = quote(request.path), {"Authorization": request.headers["Authorization"]}
+            status, _, lease = store.forward("GET", path, sender, b"")
+            if status == 200:
+                store.forward("PUT", path, sender, b" " + lease)
         request.lose_reply = request.method == "PUT" and (
             request.path not in answered or (request.writes(".lease") and len(store.requests) % 4 == 0)
         )
