@@ -81,6 +81,8 @@ def run(
     command = ["wpcn-sim", *sys.argv[1:]]
     current = Run(loaded, out, options, command=command)
     location = current.folder.location
+    for warning in current.warnings:
+        say(f"Warning: {warning}")
     with _ending_with(lambda: _how_to_resume(current, command), has_begun=lambda: current.solved > 0):
         summary = current.execute()
     if not quiet:

@@ -66,14 +66,11 @@ class Run:
                 "Give --out an absolute path on the head, or an s3:// URI."
             )
         revisions = {scheme.name: scheme.revision for scheme in study.schemes}
-        for name in options.redo:
-            if name not in revisions:
-                raise InputError(
-                    f"--redo {shorten(name)}: the study has no such scheme. {suggest(name, revisions)}"
-                )
         self._asked = extension.manifest_of(study, [describe_run(command, solver_revisions=revisions)])
         self._outage = OutageWatch(self.folder)
-        self._manifest_to_extend()
+        old = self._manifest_to_extend()
+        self.warnings = extension.renamed_schemes(old, self._asked) if old else []
+        """About the study and the folder together."""
         self.ledger = self._new_ledger()
         self.solved = self.written = 0
         """The rows that this run has finished, and those that it has stored, also after it has raised."""
@@ -112,6 +109,7 @@ class Run:
 
     def _manifest_to_extend(self) -> Manifest | None:
         old = self.folder.manifest_for_run()
+        self._check_redo(old)
         # Without rows there is nothing to alter, so a first attempt that came to nothing binds no one.
         if old is None or not self.folder.holds_rows():
             return None
@@ -121,6 +119,14 @@ class Run:
         old = replace(old, identity=old.identity | {"schemes": kept})
         extension.check_extends(self.folder.location, old, self._asked)
         return old
+
+    def _check_redo(self, old: Manifest | None) -> None:
+        """A stored scheme that the study no longer has can be named too, which only sets its rows aside."""
+        known = self._asked.identity["schemes"] | (old.identity["schemes"] if old else {})
+        dropped = [record["scheme"] for record in old.redone] if old else []
+        for name in self._options.redo:
+            if name not in known and name not in dropped:
+                raise InputError(f"--redo {shorten(name)}: there is no such scheme. {suggest(name, known)}")
 
     def _record(self, lock: FolderLock) -> Backlog:
         """Writes the manifest, which is the first change to the folder. Every refusal comes before it."""
@@ -139,6 +145,8 @@ class Run:
         study, ledger, manifest = self._study, self.ledger, self._asked
         if old := self._manifest_to_extend():  # Again, now that no other run can write.
             ledger.read(self.folder)
+            kept = [scheme for scheme in old.study["schemes"] if scheme["name"] not in self._options.redo]
+            old = replace(old, study=old.study | {"schemes": kept})
             manifest = extension.merge(
                 old if ledger.damaged else extension.trim(old, ledger.extent), manifest
             )

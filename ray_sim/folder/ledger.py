@@ -19,6 +19,9 @@ from ray_sim.scheduling.precision import Precision
 from ray_sim.scheduling.ranges import Ranges
 
 _NOTHING = Ranges()
+# Entering a small part costs as much as reading it, so several go in together.
+_ROWS_AT_ONCE = 50_000
+_PARTS_AT_ONCE = 200
 
 
 class StudyCells:
@@ -110,8 +113,16 @@ class Ledger:
 
     def read(self, folder: ResultFolder) -> None:
         columns = ["scheme", "realization", *self.grid.keys, "throughput_bits", "error", "solver_revision"]
+        parts: list[pa.Table] = []
+        count = 0
         for rows in folder.scan(columns, damaged=self.damaged, verify_solutions=True):
-            self._enter(rows)
+            parts.append(rows)
+            count += rows.num_rows
+            if count >= _ROWS_AT_ONCE or len(parts) >= _PARTS_AT_ONCE:
+                self._enter(pa.concat_tables(parts))
+                parts, count = [], 0
+        if parts:
+            self._enter(pa.concat_tables(parts))
 
     def backlog(self, **options: int) -> Backlog:
         """What is left to solve, once the folder has been read."""

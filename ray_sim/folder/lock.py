@@ -112,6 +112,9 @@ class FolderLock:
     def _acquire(self, locked: bool) -> None:
         while True:
             earlier, version = read_lease(self._folder)
+            if earlier and earlier.token == self._lease.token:  # Ours arrived, and its reply did not.
+                self._version = version
+                return
             # The lock that we have just been given is proof enough against a run on this machine.
             if earlier and not (locked and earlier.host == self._lease.host):
                 if not self._outwait(earlier):

@@ -11,10 +11,7 @@ import pytest
 
 from analysis.store import ResultFolder
 from ray_sim import InputError
-from ray_sim.execution.run import Run
 from ray_sim.folder.status import FolderStatus
-from ray_sim.options import Options
-from ray_sim.study import load_study
 from tests.analysis.folders import series, write
 from tests.analysis.test_stored_folders import stored
 from tests.ray_sim.folder.contender import Contender
@@ -43,8 +40,7 @@ def of(scheme, found):
 
 
 def redo(bench, *names, out=None):
-    study, options = load_study(bench.folder / "study.toml"), Options(workers=0, quiet=True, redo=names)
-    return Run(study, str(out or bench.out), options, command=()).execute()
+    return bench.run_here(out, redo=names)
 
 
 def set_aside(out, number):
@@ -67,6 +63,23 @@ def test_edited_code_is_solved_again_and_its_old_rows_are_kept_aside(bench):
     assert bench.run_here().solved == 0
     assert set_aside(bench.out, 1) == bench.old
     assert set_aside(bench.out, 2) + set_aside(bench.out, 3) == second
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_scheme_that_the_study_no_longer_has_is_only_set_aside(bench, damaged):
+    if damaged:
+        (bench.out / "results" / "stray.parquet").write_bytes(b"no part")
+    bench.edit(schemes=[KEPT])
+    assert (redo(bench, "mine").solved, redo(bench, "mine").solved) == (1, 0)
+    assert rows(bench.out) == bench.undisturbed_rows()
+    assert set_aside(bench.out, 1) == bench.old
+    assert "mine" not in FolderStatus(ResultFolder(bench.out)).describe()
+
+
+def test_a_change_to_the_network_can_be_redone_for_every_scheme(bench):
+    bench.edit(system=bench.study["system"] | {"p_max_dbm": 20})
+    assert redo(bench, "kept", "mine").solved == 8
+    assert rows(bench.out) == bench.undisturbed_rows()
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,9 @@ def test_a_killed_run_is_finished_by_the_command_that_status_prints(store, bench
     assert b"probe,12,0," in ResultFolder(store.out).files.read("curves.csv")
 
 
-def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_changes_as_it_is_read(store, bench):
+def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_changes_as_it_is_read(
+    store, bench
+):
     answered = set()
 
     def rule(request):

@@ -80,6 +80,21 @@ def test_the_command_works_after_an_upgrade_has_changed_the_solver(bench, monkey
     assert "4 done, 0 failed, 0 missing.\nThe study is complete." in status(bench)
 
 
+def test_run_says_what_it_read_and_warns_of_a_scheme_that_is_only_renamed(bench, capsys):
+    from ray_sim.study import load_study
+    from ray_sim.study.cautions import describe_inputs
+
+    command = ("run", bench.folder / "study.toml", "--out", bench.out, "--workers", 0)
+    summary = "\n".join(describe_inputs(load_study(bench.folder / "study.toml")))
+    assert invoke(*command) == 0
+    assert summary and summary in capsys.readouterr().err
+    bench.edit(schemes=[PROBE | {"name": "renamed"}])
+    assert invoke(*command, "--quiet") == 0
+    said = capsys.readouterr().err
+    assert "Warning: scheme 'renamed' equals the stored scheme 'probe'" in said
+    assert summary not in said
+
+
 def test_no_command_is_advised_on_a_study_file_that_is_not_the_folders(bench):
     bench.run_here()
     lose_last_part(bench)
