@@ -57,7 +57,7 @@ def run(
 ) -> None:
     """Run a study, then report. Running it again resumes or extends."""
     from ray_sim.study import load_study
-    from ray_sim.study.cautions import describe_inputs
+    from ray_sim.study.overview import describe_inputs
 
     options = Options(
         workers=workers,

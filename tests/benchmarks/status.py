@@ -36,10 +36,9 @@ def main():
         shown = subprocess.run([*COMMAND, "status", store.out], capture_output=True, text=True, check=True)
         assert f"{PARTS:,} done" in shown.stdout
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        print(
-            f"{time.monotonic() - began:.1f} s for {len(store.requests):,} requests. Processor time: "
-            f"{usage.ru_utime + usage.ru_stime:.1f} s in status, {time.process_time() - store_began:.1f} s in moto."
-        )
+        print(f"{time.monotonic() - began:.1f} s for {len(store.requests):,} requests.")
+        own_s, store_s = usage.ru_utime + usage.ru_stime, time.process_time() - store_began
+        print(f"Processor time: {own_s:.1f} s in status, {store_s:.1f} s in moto and the proxy.")
 
 
 if __name__ == "__main__":

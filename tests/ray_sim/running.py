@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -104,7 +105,12 @@ class Bench:
     def run_here(self, out=None, **options):
         from ray_sim import run_study
 
-        return run_study(self.folder / "study.toml", out=out or self.out, workers=0, quiet=True, **options)
+        with warnings.catch_warnings():
+            # These channels only number the realizations, and look like no real ones.
+            warnings.filterwarnings("ignore", r".*channels\.npz: ")
+            return run_study(
+                self.folder / "study.toml", out=out or self.out, workers=0, quiet=True, **options
+            )
 
     def command(self, *arguments, **options):
         return subprocess.run(

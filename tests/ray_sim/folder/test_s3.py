@@ -40,7 +40,7 @@ def test_a_killed_run_is_finished_by_the_command_that_status_prints(store, bench
 def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_changes_as_it_is_read(
     store, bench
 ):
-    answered = set()
+    answered, renewals = set(), itertools.count(1)
 
     def rule(request):
         time.sleep(0.02)
@@ -51,7 +51,7 @@ def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_chang
             if status == 200:
                 store.forward("PUT", path, sender, b" " + lease)
         request.lose_reply = request.method == "PUT" and (
-            request.path not in answered or (request.writes(".lease") and len(store.requests) % 4 == 0)
+            request.path not in answered or (request.writes(".lease") and next(renewals) % 5 == 0)
         )
         answered.add(request.method == "PUT" and request.path)
 

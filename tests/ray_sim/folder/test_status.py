@@ -82,7 +82,7 @@ def test_the_command_works_after_an_upgrade_has_changed_the_solver(bench, monkey
 
 def test_run_says_what_it_read_and_warns_of_a_scheme_that_is_only_renamed(bench, capsys):
     from ray_sim.study import load_study
-    from ray_sim.study.cautions import describe_inputs
+    from ray_sim.study.overview import describe_inputs
 
     command = ("run", bench.folder / "study.toml", "--out", bench.out, "--workers", 0)
     summary = "\n".join(describe_inputs(load_study(bench.folder / "study.toml")))
