@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ray_sim.channels.drawn_source import DrawnSource
+from ray_sim.channels.drawn import DrawnSource
 from ray_sim.channels.files.checked import ChannelFile
 from ray_sim.channels.files.request import locate_channels, parse_request
 from ray_sim.channels.files.source import FileSource

@@ -8,8 +8,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from ray_sim.study import load_study
 from ray_sim.study.export import write_channels
+
+from ray_sim.study import load_study
 from solvers import solve
 from tests.benchmarks.tables import print_table
 

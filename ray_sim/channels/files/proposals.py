@@ -1,13 +1,15 @@
 """Help with a file that a study cannot read: what it holds, and the keys that would fit its shapes.
 
-Shapes alone seldom decide. So the readings that use the most arrays come first, and among them those that
-keep our order of the axes. Only a reading without an equal is offered as a table to paste.
+Shapes alone seldom decide. So the readings that use the most arrays come first, then those that need no
+`axes`, that have more elements than antennas, and that keep our order of the axes. Only a reading without an
+equal becomes a table to paste.
 """
 
 import itertools
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,10 +20,15 @@ from ray_sim.channels.sizes import PATHS, UPLINKS
 from ray_sim.errors import InputError, listing
 from solvers.problem import LINK_AXES
 
-_MOST_STEPS, _MOST_ALTERNATIVES = 300_000, 4
-_DIRECT, _OPTIONAL = ("hap_device", "device_hap"), ("device_irs", "self_interference")
+_MOST_STEPS, _MOST_ALTERNATIVES = 1_000_000, 4
+_STEPS_PER_READING = 300
+_DIRECT, _OPTIONAL = {"hap_device", "device_hap"}, {"device_irs", "self_interference"}
 Assignment = dict[str, tuple[str, Axes]]
 """For each link, a variable and the names of its axes that are longer than 1."""
+Lengths = dict[str, int]
+Option = tuple[str, Axes, Lengths]
+Candidate = tuple[tuple[int, ...], FileRequest, Assignment]
+"""The lowest rank is the likeliest."""
 
 
 class _TooManyReadingsError(Exception):
@@ -62,7 +69,7 @@ def mapping_help(
         return holds
     proposal, layout = proposals[0]
     table = "\n".join(["[channels]", f"file = {_quoted(request.location)}", *_keys(proposal)])
-    return f"{holds}\nThe shapes fit {layout.summary()}. If that is what it holds, write:\n\n{table}"
+    return f"{holds}\nThe shapes fit best as {layout.summary()}. If that is what it holds, write:\n\n{table}"
 
 
 def _quoted(text: str) -> str:
@@ -76,9 +83,8 @@ def _keys(request: FileRequest) -> list[str]:
         keys = [key if re.fullmatch(r"\w+", key, re.ASCII) else _quoted(key) for key in entries]
         return "{ " + ", ".join(map("{} = {}".format, keys, map(_quoted, entries.values()))) + " }"
 
-    has_plain = any(link not in request.axes for link in ("hap_irs", "irs_device", "hap_device"))
     lines = {
-        "realization_axis": (has_plain or request.last) and _quoted("last" if request.last else "first"),
+        "realization_axis": _quoted("last" if request.last else "first"),
         "reciprocal": request.reciprocal and "true",
         "arrays": request.renamed and inline(request.renamed),
         "axes": request.axes and inline({name: " ".join(axes) for name, axes in request.axes.items()}),
@@ -99,93 +105,106 @@ class _Search:
         self._is_single = request.is_pattern
 
     def best(self) -> list[tuple[FileRequest, Layout]]:
-        """Each is checked by the reader's own rules. The list stops once there are too many to show."""
-        found = [each for links in self._link_sets() for each in self._assignments(links, {}, {})]
-        most = max((len(assignment) for assignment, _ in found), default=0)
-        ranked = []
-        for assignment, lengths in found:
-            if len(assignment) == most:
-                proposal = self._proposal(assignment, lengths)
-                is_usual = self._keeps_order(assignment) and lengths.get("M", 1) >= lengths.get("Nt", 1)
-                # An uplink in any order is just a downlink in another.
-                if is_usual or not proposal.reciprocal or assignment.keys() <= {*UPLINKS, *self._pinned}:
-                    ranked.append(
-                        (len(proposal.axes) if is_usual else len(LINK_AXES) + 1, proposal, assignment)
-                    )
+        """The equally likely readings. The list stops once there are too many to show."""
+        sets = sorted(sorted(self._link_sets()), key=_required_count, reverse=True)
+        for _, alike in itertools.groupby(sets, _required_count):
+            found = [
+                self._candidate(*each)
+                for links in alike
+                for each in self._assignments({link: self._options(link) for link in links}, {}, {})
+            ]
+            for _, equals in itertools.groupby(sorted(found, key=lambda each: each[0]), lambda each: each[0]):
+                if checked := self._checked(equals):
+                    return checked
+        return []
+
+    def _checked(self, candidates: Iterable[Candidate]) -> list[tuple[FileRequest, Layout]]:
+        """Those that the reader's own rules accept."""
         checked: dict[str, tuple[FileRequest, Layout]] = {}
-        for _, equals in itertools.groupby(sorted(ranked, key=lambda each: each[0]), lambda each: each[0]):
-            for _, proposal, assignment in equals:
-                shapes = {link: self._arrays[name].nested_shapes for link, (name, _) in assignment.items()}
-                with suppress(InputError):
-                    layout = find_layout(shapes, {link: link for link in shapes}, proposal)
-                    if (
-                        not proposal.reciprocal
-                        or layout.sizes.hap_tx_antennas == layout.sizes.hap_rx_antennas
-                    ):
-                        checked[repr(_keys(proposal))] = proposal, layout
-                if len(checked) > _MOST_ALTERNATIVES:
-                    break
-            if checked:
+        for _, proposal, assignment in candidates:
+            shapes = {link: self._arrays[name].nested_shapes for link, (name, _) in assignment.items()}
+            with suppress(InputError):
+                layout = find_layout(shapes, {link: link for link in shapes}, proposal)
+                if not proposal.reciprocal or layout.sizes.hap_tx_antennas == layout.sizes.hap_rx_antennas:
+                    checked[repr(_keys(proposal))] = proposal, layout
+            if len(checked) > _MOST_ALTERNATIVES:
                 break
         return list(checked.values())
 
-    def _link_sets(self) -> Iterator[list[str]]:
+    def _candidate(self, assignment: Assignment, given: Lengths) -> Candidate:
+        proposal, lengths = self._proposal(assignment, given), defaultdict(lambda: 1, given)
+        is_reordered = not all(_keeps_order(link, names) for link, (_, names) in assignment.items())
+        is_uplink = assignment.keys().isdisjoint(UPLINKS)
+        rank = (
+            sum(name not in self._complex for name, _ in assignment.values()) * bool(self._complex),
+            bool(proposal.axes) or is_uplink or lengths["N"] == 1,
+            lengths["M"] < max(lengths[axis] for axis in ("K", "Nt", "Nr", "Nd")),
+            bool(proposal.axes) and 1 < lengths["N"] < lengths["K"],
+            is_reordered,
+            is_uplink,
+            -len(assignment),
+            0 if is_reordered else len(proposal.axes),
+        )
+        return rank, proposal, assignment
+
+    def _link_sets(self) -> set[tuple[str, ...]]:
         """Both directions or either, and perhaps without the direct links or the surface."""
+        pinned = self._pinned.keys()
         directions = [
-            [link for pair in UPLINKS.items() for link in self._pinned.keys() & pair or [pair[side]]]
-            for side in (0, 1)
+            {link for pair in UPLINKS.items() for link in pinned & pair or [pair[side]]} for side in (0, 1)
         ]
         if not self._request.reciprocal:
-            is_two_way = any(
-                {*pair} <= self._pinned.keys() for pair in UPLINKS.items() if "irs_device" not in pair
-            )
-            both = [link for link in PATHS if link != "device_irs"]
-            directions = [both, list(PATHS), *([] if is_two_way else directions)]
-        seen = set()
-        for links, extra in itertools.product(directions, ([], ["self_interference"])):
-            reflected = [link for link in links if link not in _DIRECT]
-            direct = [link for link in links if link in _DIRECT] if self._pinned.keys() & _DIRECT else links
-            for chosen in (links + extra, reflected + extra, direct + extra):
-                if self._pinned.keys() <= {*chosen} and frozenset(chosen) not in seen:
-                    seen.add(frozenset(chosen))
-                    yield sorted(chosen, key=list(LINK_AXES).index)
+            is_two_way = any({down, UPLINKS[down]} <= pinned for down in ("hap_irs", "hap_device"))
+            directions = [{*PATHS}, {*PATHS} - {"device_irs"}, *([] if is_two_way else directions)]
+        parts = [part for links in directions for part in (links, links - _DIRECT)]
+        parts += [links & _DIRECT for links in directions if pinned & _DIRECT]
+        return {
+            tuple(link for link in LINK_AXES if link in links)
+            for part in parts
+            for links in (part, part | {"self_interference"})
+            if pinned <= links
+        }
 
-    def _assignments(
-        self, links: list[str], chosen: Assignment, lengths: dict[str, int]
-    ) -> Iterator[tuple[Assignment, dict[str, int]]]:
-        used = {name for name, _ in chosen.values()}
-        if not links:
-            # No link is called blocked while an array that may be meant for it is left over.
-            if not _blocked(chosen) or self._complex <= used:
-                yield chosen, lengths
-            return
-        link, axes = links[0], LINK_AXES[links[0]]
-        for name in [self._pinned[link]] if link in self._pinned else self._candidates(link, used):
-            for names in itertools.permutations(
-                (*axes, *["N"] * (not self._is_single)), len(self._long[name])
-            ):
-                self._steps += 1
-                if self._steps > _MOST_STEPS:
-                    raise _TooManyReadingsError
-                implied = dict.fromkeys(axes, 1) | dict(zip(names, self._long[name], strict=True))
-                if all(lengths.get(axis, size) == size for axis, size in implied.items()):
-                    yield from self._assignments(links[1:], chosen | {link: (name, names)}, lengths | implied)
-
-    def _candidates(self, link: str, used: set[str]) -> list[str]:
+    def _options(self, link: str) -> list[Option]:
         """Beside complex arrays, a real one is most often a setting or a result, or else a blocked link."""
         takes_real = link in _DIRECT or (not self._complex and link not in _OPTIONAL)
-        return [name for name in self._free if name not in used and (takes_real or name in self._complex)]
+        free = [name for name in self._free if takes_real or name in self._complex]
+        axes = LINK_AXES[link]
+        return [
+            (name, names, dict.fromkeys(axes, 1) | dict(zip(names, self._long[name], strict=True)))
+            for name in ([self._pinned[link]] if link in self._pinned else free)
+            for names in itertools.permutations(
+                (*axes, *["N"] * (not self._is_single)), len(self._long[name])
+            )
+        ]
 
-    @staticmethod
-    def _keeps_order(assignment: Assignment) -> bool:
-        return all(
-            "N" not in names[1:-1]
-            and [axis for axis in names if axis != "N"] == [axis for axis in LINK_AXES[link] if axis in names]
-            for link, (_, names) in assignment.items()
-        )
+    def _assignments(
+        self, options: Mapping[str, list[Option]], chosen: Assignment, lengths: Lengths
+    ) -> Iterator[tuple[Assignment, Lengths]]:
+        if not options:
+            # No link is called blocked while an array that may be meant for it is left over.
+            if not _blocked(chosen) or self._complex <= {name for name, _ in chosen.values()}:
+                self._spend(_STEPS_PER_READING)
+                yield chosen, lengths
+            return
+        link = min(options, key=lambda each: len(options[each]))
+        for name, names, implied in options[link]:
+            self._spend(sum(map(len, options.values())))
+            rest = {
+                other: [each for each in choices if each[0] != name and _agree(each[2], implied)]
+                for other, choices in options.items()
+                if other != link
+            }
+            yield from self._assignments(rest, chosen | {link: (name, names)}, lengths | implied)
+
+    def _spend(self, steps: int) -> None:
+        self._steps += steps
+        if self._steps > _MOST_STEPS:
+            raise _TooManyReadingsError
 
     def _proposal(self, assignment: Assignment, lengths: Mapping[str, int]) -> FileRequest:
         request = self._request
+        assignment = {link: assignment[link] for link in LINK_AXES if link in assignment}
         entries = {
             last: {
                 link: names
@@ -221,3 +240,16 @@ class _Search:
 
 def _blocked(assignment: Assignment) -> list[str]:
     return [down for down, up in UPLINKS.items() if down not in assignment and up not in assignment]
+
+
+def _required_count(links: Collection[str]) -> int:
+    return len({*links} - _OPTIONAL) + ("device_irs" in links and "irs_device" not in links)
+
+
+def _agree(one: Lengths, other: Lengths) -> bool:
+    return all(other.get(axis, size) == size for axis, size in one.items())
+
+
+def _keeps_order(link: str, names: Axes) -> bool:
+    ours = [axis for axis in LINK_AXES[link] if axis in names]
+    return list(names) in (ours, ["N", *ours], [*ours, "N"])

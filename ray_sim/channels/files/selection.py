@@ -78,11 +78,11 @@ def check_selection(selection: Selection, root: Group, request: FileRequest) -> 
         return
     titles = [f"{request.renamed[name]} ({name})" if name in request.renamed else name for name in missing]
     hints = ['Give your names in channels.arrays, as in arrays = { hap_irs = "ch.G" }.']
-    if links := missing_links(present, request.reciprocal):
+    if missing_links(present, request.reciprocal):
         if not request.reciprocal:
             hints.append(
                 "If each uplink is the plain transpose of its downlink, set channels.reciprocal = true."
             )
-        if links := missing_links(present, reciprocal=True):
+        if selection.found and (links := missing_links(present, reciprocal=True)):
             hints.append(f'A link that does not exist is written arrays = {{ {links[-1]} = "{BLOCKED}" }}.')
     raise InputError(f"it has no array {listing(titles)}. {' '.join(hints)}")

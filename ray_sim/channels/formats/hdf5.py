@@ -106,7 +106,7 @@ class _Reader:
             return "a type"
         if node.external or node.is_virtual:
             return "stored in another file"
-        if attributes & {"MATLAB_empty", "OCTAVE_EMPTY_MATRIX"} or node.shape is None:
+        if "MATLAB_empty" in attributes or node.shape is None:
             return "empty"
         if "MATLAB_object_decode" in attributes or _matlab_class(node) == b"char":
             return "text or an object"
@@ -134,7 +134,7 @@ class _Reader:
 
     def _octave_variable(self, group: Any) -> Node:
         kind, value = _child(group, "type")[()].decode(), _child(group, "value")
-        if isinstance(value, str) or "OCTAVE_EMPTY_MATRIX" in value.attrs:
+        if isinstance(value, str) or "OCTAVE_EMPTY_MATRIX" in {*group.attrs, *value.attrs}:
             return value if isinstance(value, str) else "empty"
         if kind == "cell":
             shape = tuple(_child(value, "dims")[()].tolist()[::-1])

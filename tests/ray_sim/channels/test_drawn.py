@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ray_sim.channels.gains import measured_gains
+from ray_sim.channels.sizes import UPLINKS
 from ray_sim.study import load_study
 from solvers.problem import LINK_AXES
-from tests.ray_sim.study.helpers import cases
+from tests.ray_sim.study.helpers import cases, refusal
 
 HAP, SURFACES, DEVICES = np.zeros(3), np.array([[10, 1, 2], [2, -3, 1]]), np.array([[9, 2, 0], [4, -2, 0.5]])
 SIZES = {"irs_elements": 14, "hap_tx_antennas": 3, "hap_rx_antennas": 4, "device_antennas": 2}
 PLACED = {"irs_positions_m": SURFACES, "device_positions_m": DEVICES}
+NO_FADING = {f"{name}_rician_db": math.inf for name in ("hap_irs", "irs_device", "hap_device", "si")}
 COUNT = 4000
 
 
@@ -27,8 +30,8 @@ def gain(one, other, exponent):
     return 1e-3 * np.linalg.norm(one - other) ** -exponent
 
 
-def line(antennas, here, there):
-    return np.exp(1j * np.pi * np.arange(antennas) * (there - here)[1] / np.linalg.norm(there - here))
+def line(antennas, here, there, axis=1):
+    return np.exp(1j * np.pi * np.arange(antennas) * (there - here)[axis] / np.linalg.norm(there - here))
 
 
 def panel(here, there):
@@ -36,11 +39,11 @@ def panel(here, there):
     return np.exp(1j * np.pi * (np.arange(7) % 5 * x + np.arange(7) // 5 * z))
 
 
-def through_surfaces(node, antennas):
+def through_surfaces(node, antennas, axis=1):
     """(antennas, M): the line of sight, with each surface's own path loss."""
     return np.hstack(
         [
-            np.sqrt(gain(node, place, 2.2)) * np.outer(line(antennas, node, place), panel(place, node))
+            np.sqrt(gain(node, place, 2.2)) * np.outer(line(antennas, node, place, axis), panel(place, node))
             for place in SURFACES
         ]
     )
@@ -86,8 +89,7 @@ def assert_white(samples):
 
 
 def test_without_fading_each_link_is_its_line_of_sight(sight):
-    factors = {f"{name}_rician_db": math.inf for name in ("hap_irs", "irs_device", "hap_device", "si")}
-    for link, values in draw({"system": SIZES, "channels": PLACED | factors}, 1).items():
+    for link, values in draw({"system": SIZES, "channels": PLACED | NO_FADING}, 1).items():
         np.testing.assert_allclose(values[0], sight[link], rtol=1e-12, err_msg=link)
 
 
@@ -165,3 +167,81 @@ def test_a_second_surface_leaves_the_first_as_it_was():
 def test_the_seed_changes_every_link():
     one, other = draw({"seed": 0}, 1), draw({"seed": 2**63 - 1}, 1)
     assert all((one[link] != other[link]).all() for link in LINK_AXES)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_the_hap_and_a_receiver_apart_have_their_own_places_and_lie_along_the_axis(sight, axis):
+    receiver = np.array([15, -4, 3])
+    keys = {"receiver_position_m": receiver, "hap_array_axis": "xyz"[axis]}
+    links = draw({"system": SIZES, "channels": PLACED | NO_FADING | keys}, 1)
+    for station, antennas, hop, direct in (
+        (HAP, 3, links["hap_irs"][0].T, links["hap_device"][0]),
+        (receiver, 4, links["irs_hap"][0], links["device_hap"][0].swapaxes(1, 2)),
+    ):
+        np.testing.assert_allclose(hop, through_surfaces(station, antennas, axis), rtol=1e-12)
+        for at, link in zip(DEVICES, direct, strict=True):
+            expected = np.outer(line(2, at, station), line(antennas, station, at, axis))
+            np.testing.assert_allclose(link, np.sqrt(gain(at, station, 3.8)) * expected, rtol=1e-12)
+    np.testing.assert_allclose(links["irs_device"][0], sight["irs_device"], rtol=1e-12)
+
+
+def test_the_error_of_an_uplink_follows_the_receivers_path_gain():
+    source = {"system": SIZES | {"csi_error_db": -20}, "channels": PLACED | NO_FADING}
+    source["channels"]["receiver_position_m"] = [30, 0, 1]
+    links, estimates = draw(source, 300), draw(source, 300, estimates=True)
+    for link in ("irs_hap", "device_hap"):
+        assert np.mean(np.abs(estimates[link] / links[link] - 1) ** 2) == pytest.approx(0.01, rel=0.07)
+
+
+@pytest.mark.parametrize("estimates", [False, True])
+def test_reciprocal_uplinks_are_the_transposes_of_the_usual_downlinks(estimates):
+    system = {"csi_error_db": -10}
+    usual = draw({"system": system}, 2, estimates=estimates)
+    links = draw({"system": system, "channels": {"reciprocal": True}}, 2, estimates=estimates)
+    for down, up in UPLINKS.items():
+        assert np.array_equal(links[down], usual[down])
+        assert np.array_equal(links[up], usual[down].swapaxes(-1, -2))
+
+
+@pytest.mark.parametrize(
+    ("channels", "system", "phrase"),
+    [
+        ({"reciprocal": True}, {"hap_rx_antennas": 2}, "hap_tx_antennas is 4 and hap_rx_antennas is 2"),
+        ({"reciprocal": True, "receiver_position_m": [20, 0, 0]}, {}, "is elsewhere"),
+        ({"receiver_position_m": [10, 0, 2]}, {}, "is also in channels.irs_positions_m"),
+        ({"receiver_position_m": DEVICES[1], **PLACED}, {}, "is also in channels.device_positions_m"),
+        ({"hap_array_axis": "x"}, {"hap_tx_antennas": 1, "hap_rx_antennas": 1}, "no effect"),
+        ({"hap_array_axis": "x", "hap_irs_rician_db": -math.inf}, {}, "no effect"),
+        ({"shuffle": True}, {}, "no effect without channels.file"),
+        ({"options": {"m": 2}}, {}, "no effect without channels.generator"),
+    ],
+)
+def test_a_layout_that_cannot_be_is_refused(channels, system, phrase):
+    assert phrase in refusal(load_study, {"channels": channels, "system": system})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"channels": PLACED | {"receiver_position_m": [30, 0, 1]}},
+        {"channels": {"hap_irs_rician_db": -math.inf, "irs_device_rician_db": -math.inf}},
+        {"channels": NO_FADING | {"hap_device_exponent": 2}, "system": {"irs_elements": 10}},
+        {"system": {"irs_elements": 200, "hap_tx_antennas": 1, "device_antennas": 1}},
+    ],
+)
+def test_the_modelled_gains_are_near_those_of_the_draws(keys):
+    links, modelled = draw(keys, 100), load_study(keys).channel_source({}).gains()
+    measured = measured_gains(links, {})
+    for link, values in links.items():
+        assert modelled.links[link] == pytest.approx(np.mean(np.abs(values) ** 2), rel=0.12)
+    for name in ("downlink", "uplink", "direct", "unaimed"):
+        ratio = getattr(modelled, name).mean() / getattr(measured, name).mean()
+        assert abs(10 * math.log10(ratio)) < 2, name
+
+
+def test_with_single_antennas_the_aimed_gain_is_that_of_all_amplitudes_added():
+    links = draw({"system": {"hap_tx_antennas": 1, "device_antennas": 1}}, 3)
+    paths = np.abs(links["irs_device"][:, :, 0] * links["hap_irs"].swapaxes(1, 2)).sum(axis=-1)
+    expected = (paths + np.abs(links["hap_device"][..., 0, 0])) ** 2
+    np.testing.assert_allclose(measured_gains(links, {}).downlink, expected, rtol=1e-12)

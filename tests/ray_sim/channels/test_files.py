@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
+from ray_sim.channels import gains
 from ray_sim.channels.files import unpacking
-from ray_sim.channels.formats import storage
+from ray_sim.channels.formats import hdf5, storage
 from ray_sim.study import load_study
 from tests.ray_sim.channels.writers import (
     WRITERS,
@@ -21,6 +22,7 @@ from tests.ray_sim.channels.writers import (
 )
 from tests.ray_sim.study.helpers import cases, load_text, refusal
 
+pytestmark = pytest.mark.usefixtures("in_process")
 AXES = ["first", "last"]
 
 
@@ -49,8 +51,10 @@ def test_every_form_type_and_dropped_axis_reads_back_exactly(tmp_path, form, axi
 def test_a_file_of_many_blocks_is_never_in_memory_whole(tmp_path, monkeypatch, form, axis):
     links = random_links(count=3001, M=20)
     table = write(tmp_path, links, form, axis)
-    for module in (storage, unpacking):
+    for module in (storage, hdf5, unpacking):
         monkeypatch.setattr(module, "BLOCK_BYTES", 2**18)
+    monkeypatch.setattr(hdf5, "_MOST_SLAB_BYTES", 2**20)
+    monkeypatch.setattr(gains, "_MOST_SAMPLE_BYTES", 2**16)
     load_study({})
     tracemalloc.start()
     study = load_study({"channels": table})
@@ -75,7 +79,11 @@ def test_the_file_gives_the_sizes_and_optional_arrays_may_be_missing(tmp_path):
     del links["device_irs"], links["self_interference"]
     table = write(tmp_path, links | {"notes": np.array([{}], dtype=object)})
     assert "si_db = -inf" in refusal(load_study, {"channels": table})
-    for more in ({"system": {"si_db": -math.inf, "weights": [1, 2]}}, {"schemes": [{"duplex": "half"}]}):
+    for more in (
+        {"system": {"si_db": -math.inf, "weights": [1, 2]}},
+        {"system": {"si_model": "noise"}},
+        {"schemes": [{"duplex": "half"}]},
+    ):
         study = load_study({"channels": table, **more})
         channels = cases(study, 4)[0].problem.channels
         assert np.array_equal(channels.device_irs, links["irs_device"][4].swapaxes(1, 2))
@@ -175,10 +183,10 @@ def test_nothing_is_unpickled(tmp_path):
 
 def test_other_kinds_of_variable_and_file_are_named(tmp_path):
     source = {"channels": {"file": tmp_path / "a.mat"}}
-    savemat(tmp_path / "a.mat", {"channels": random_links()})
-    assert "'-struct'" in refusal(load_study, source)
-    savemat(tmp_path / "a.mat", {"hap_irs": np.array([1, "a"], dtype=object)})
-    assert "hap_irs is a cell array" in refusal(load_study, source)
+    savemat(tmp_path / "a.mat", {"hap_irs": {"values": 1.0}})
+    assert "hap_irs is a struct" in refusal(load_study, source)
+    savemat(tmp_path / "a.mat", {"hap_irs": np.array(["a", 1], dtype=object)})
+    assert "hap_irs is a cell array whose first cell is text" in refusal(load_study, source)
     with h5py.File(tmp_path / "a.mat", "w") as root:
         root["hap_irs"] = h5py.ExternalLink("other.h5", "/x")
     assert "hap_irs is a link" in refusal(load_study, source)

@@ -97,3 +97,18 @@ def write_huge_headers(path, count):
                 header = {"descr": "<c16", "fortran_order": False, "shape": (count, *values.shape[1:])}
                 np.lib.format.write_array_header_1_0(member, header)
                 member.write(bytes(2**20))
+
+
+def half_duplex(table, **keys):
+    """A study that needs no self-interference."""
+    return {"channels": table, "schemes": [{"duplex": "half"}], **keys}
+
+
+def assert_realizes(study, links, note=""):
+    assert study.realizations == len(links["hap_irs"]), note
+    source = study.channel_source({})
+    block = source.read(0, study.realizations)
+    for index in range(study.realizations):
+        channels = source.realize(index, {name: values[index] for name, values in block.items()}).channels
+        for link, values in links.items():
+            assert np.array_equal(getattr(channels, link), values[index]), f"{link} {note}"
