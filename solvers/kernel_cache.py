@@ -34,8 +34,10 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()
+        # Numba's own cache loads the whole compiler here; stored code needs only the allocator.
+        rtsys.initialize(context)
         payload = read_entry(self._entry(signature))
         return payload and CompileResult._rebuild(context, *pickle.loads(payload))
 
@@ -84,7 +86,7 @@ def source_hash(files: Iterable[Path]) -> str:
 @cache
 def cache_folder() -> Path:
     """The first of the cache's folders that can be written to, or failing that the last."""
-    for folder in _folders():
+    for folder in _folders(for_writing=True):
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -117,8 +119,8 @@ def _hash(*parts: object) -> str:
 
 
 @cache
-def _folders() -> list[Path]:
-    """With the install, then in the home folder, then among temporary files; each for this processor."""
+def _folder_name() -> str:
+    """Machine code holds for one processor and one compiler."""
     from importlib.metadata import version
 
     from llvmlite import binding
@@ -127,26 +129,27 @@ def _folders() -> list[Path]:
     with suppress(RuntimeError):
         processor += (binding.get_host_cpu_features().flatten(),)
     versions = sys.version, version("numba"), version("llvmlite")
-    name = f"kernels-{_hash(processor, versions, [os.environ.get(setting) for setting in _SETTINGS])}"
-    roots = [
-        Path(os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__").absolute(),
-        Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "wpcn-sim"),  # noqa: PTH111
-    ]
-    return [root / name for root in (*roots, *_private_temporary_folder())]
+    return f"kernels-{_hash(processor, versions, [os.environ.get(setting) for setting in _SETTINGS])}"
 
 
-def _private_temporary_folder() -> Iterator[Path]:
-    """Entries are code, so a folder that anyone else can write to is not used."""
+def _folders(*, for_writing: bool) -> Iterator[Path]:
+    """With the install, then in the home folder, then among temporary files."""
+    name = _folder_name()
+    yield Path(os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__", name).absolute()
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "wpcn-sim", name)  # noqa: PTH111
     with suppress(OSError, AttributeError):
-        folder = Path(tempfile.gettempdir(), f"wpcn-sim-kernels-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
+        private = Path(tempfile.gettempdir(), f"wpcn-sim-kernels-{os.getuid()}")
+        if for_writing:
+            private.mkdir(mode=0o700, exist_ok=True)
+        # Entries are code, so a folder that anyone else can write to is not used.
+        status = private.lstat()
         if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-            yield folder
+            yield private / name
 
 
 def read_entry(name: str) -> bytes | None:
-    for folder in _folders():
+    """None if it is missing or damaged."""
+    for folder in _folders(for_writing=False):
         with suppress(OSError):
             data = (folder / name).read_bytes()
             if hashlib.sha256(data[32:]).digest() == data[:32]:
@@ -155,7 +158,8 @@ def read_entry(name: str) -> bytes | None:
 
 
 def write_entry(name: str, payload: bytes) -> None:
-    for folder in _folders():
+    """Whole or not at all, into the first folder that takes it."""
+    for folder in _folders(for_writing=True):
         draft = folder / f"{uuid.uuid4().hex}.tmp"
         try:
             folder.mkdir(parents=True, exist_ok=True)

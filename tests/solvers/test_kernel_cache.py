@@ -61,6 +61,7 @@ def test_whatever_changes_the_code_or_damages_it_costs_one_announced_compilation
         entry.write_bytes(damaged)
         assert run(install) == ["announced", "6", "compiled"]
     assert run(install) == ["6", "loaded"]
+    assert not list(install.glob("wpcn-sim-kernels-*"))
     assert run(install, NUMBA_CPU_NAME="generic") == ["announced", "6", "compiled"]
     (install / "solvers/constants.py").write_text("FACTOR = 4")
     assert run(install) == ["announced", "8", "compiled"]
