@@ -1,9 +1,10 @@
 """Ctrl-C, SIGTERM and SIGHUP all end a command the same way: as a KeyboardInterrupt."""
 
 import signal
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import Any
 
@@ -46,6 +47,18 @@ def held() -> Iterator[None]:
         yield
     finally:
         _held -= 1
+
+
+@contextmanager
+def said_if_killed(message: str) -> Iterator[None]:
+    """Another process says this if ours dies in the block, where no handler runs."""
+    script = 'trap "" HUP INT TERM; read _; printf "%s\\n" "$0" >&2'
+    with ExitStack() as stack:
+        with suppress(OSError, ValueError):
+            watcher = subprocess.Popen(["/bin/sh", "-c", script, message], stdin=subprocess.PIPE)
+            stack.enter_context(watcher)
+            stack.callback(watcher.kill)
+        yield
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -83,7 +83,18 @@ def run(
     location = current.folder.location
     for warning in current.warnings:
         say(f"Warning: {warning}")
-    with _ending_with(lambda: _how_to_resume(current, command), has_begun=lambda: current.solved > 0):
+    # Ray exits on the spot if it loses its raylet or its GCS during certain calls.
+    sudden_end = (
+        "Error: The run's process has died: it was killed, ran out of memory, crashed or lost its Ray. "
+        f"The rows in {location} stay valid. {_how_to_resume(command, redone=True)}"
+    )
+    with (
+        signals.said_if_killed(sudden_end),
+        _ending_with(
+            lambda: f"{_what_was_stored(current)} {_how_to_resume(command, redone=current.is_recorded)}",
+            has_begun=lambda: current.solved > 0,
+        ),
+    ):
         summary = current.execute()
     if not quiet:
         say(
@@ -128,13 +139,17 @@ def _ending_with(advice: Callable[[], str], has_begun: Callable[[], bool] = lamb
         raise
 
 
-def _how_to_resume(current: Run, command: list[str]) -> str:
-    text = f"This run stored {counted(current.written, 'row')} in {current.folder.location}. "
+def _what_was_stored(current: Run) -> str:
+    text = f"This run stored {counted(current.written, 'row')} in {current.folder.location}."
     if lost := current.solved - current.written:
-        text += f"It could not store {counted(lost, 'more finished row')}. "
-    if current.is_recorded and (plain := list(_without_redo(command))) != command:
-        return f"{text}To resume, leave out --redo, which would start over:\n  {shlex.join(plain)}"
-    return f"{text}To resume, run it again:\n  {shlex.join(command)}"
+        text += f" It could not store {counted(lost, 'more finished row')}."
+    return text
+
+
+def _how_to_resume(command: list[str], *, redone: bool) -> str:
+    if redone and (plain := list(_without_redo(command))) != command:
+        return f"To resume, leave out --redo, which would start over:\n  {shlex.join(plain)}"
+    return f"To resume, run it again:\n  {shlex.join(command)}"
 
 
 def _without_redo(command: list[str]) -> Iterator[str]:

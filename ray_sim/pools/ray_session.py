@@ -107,14 +107,17 @@ def embedded(cores: int) -> Iterator[Callable[[], None]]:
 
 @cache  # Ray holds a process to the first token that it reads.
 def _spare_token() -> dict[str, str]:
-    """Ray keeps its token in the home folder, and cannot start where that is read-only."""
+    """Ray would make its token in the home folder, with a line of its log, and fail where it cannot."""
+    token = secrets.token_hex(32)
     with suppress(OSError, RuntimeError):
-        folder = Path.home() / ".ray"
-        if "RAY_AUTH_TOKEN_PATH" not in os.environ and not (folder / "auth_token").exists():
-            folder.mkdir(mode=0o700, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+        path = Path.home() / ".ray" / "auth_token"
+        if "RAY_AUTH_TOKEN_PATH" not in os.environ and not path.exists():
+            path.parent.mkdir(mode=0o700, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, buffering=0) as draft:
+                draft.write(token.encode())
+                os.link(draft.name, path)
         return {}
-    return {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    return {"RAY_AUTH_TOKEN": token}
 
 
 def _init(**options: Any) -> None:

@@ -162,10 +162,10 @@ class Run:
     def see_it_end(self, others):
         """Without Ray a run has to end, say how to resume, and leave no process. Or it was all but done."""
         wait_until(lambda: self.driver.poll() is not None, f"the run to end, see {self.log}")
+        wait_until(lambda: not alive(others), f"the end of {others}", timeout_s=120)
         said = self.log.read_text()
         assert self.driver.returncode == 0 or (self.driver.returncode == 1 and "To resume" in said), said
         assert "Traceback" not in said, said
-        wait_until(lambda: not alive(others), f"the end of {others}", timeout_s=120)
 
 
 def soak(folder, *, kills, seed, say=print):

@@ -38,6 +38,7 @@ def test_a_signal_stores_finished_rows_and_leaves_no_process(bench, number, send
     wait_until(lambda: not alive(processes))
     assert f"run it again:\n  wpcn-sim run study.toml --out out --workers {workers}" in run.messages()
     assert run.messages().endswith(f"--workers {workers}\n")
+    assert "has died" not in run.messages() and "auth_token" not in run.messages()
     assert [row["realization"] for row in rows(bench.out)] == list(range(kept))
     bench.withdraw(f"wait-{held}")
     assert rows(bench.run_here()) == bench.undisturbed_rows()
@@ -64,6 +65,9 @@ def test_a_killed_driver_leaves_a_folder_that_the_next_run_finishes(bench):
         processes = family(run)
         run.kill()
     wait_until(lambda: not alive(processes))
+    assert run.messages().endswith(
+        "To resume, run it again:\n  wpcn-sim run study.toml --out out --workers 2\n"
+    )
     assert "No run is writing" in bench.command("status", "out").stdout
     assert 0 < len(rows(bench.out)) < 60
     bench.withdraw("wait-55")
