@@ -11,7 +11,8 @@ from ray_sim import signals
 from ray_sim.errors import InputError
 from ray_sim.messages import counted
 from ray_sim.options import Options
-from ray_sim.pools import machine, ray_session
+from ray_sim.pools import machine
+from ray_sim.pools.address import callers_session, choose_address
 from ray_sim.pools.head_start import HeadStartPool, ray_pays
 from ray_sim.pools.in_process import InProcessPool
 from ray_sim.pools.threads import pin_loaded_libraries
@@ -31,8 +32,8 @@ class PoolChoice:
 
     def __init__(self, options: Options, make_worker: Callable[[Study, pa.Schema], Worker] = Worker) -> None:
         self._options, self._make_worker = options, make_worker
-        self._address = None if options.workers == 0 else ray_session.choose_address(options.address)
-        self._borrowed = ray_session.callers_session()
+        self._address = None if options.workers == 0 else choose_address(options.address)
+        self._borrowed = callers_session()
         if self._borrowed and options.address is not None:
             raise InputError("This process already has a Ray session, which the run uses. Drop `address`.")
         # Only what cannot work is refused: workers share the pages of their libraries, a third of each.
@@ -75,6 +76,7 @@ class PoolChoice:
         )
 
     def _on_cluster(self, stack: ExitStack, work: Work) -> Pool:
+        from ray_sim.pools import ray_session
         from ray_sim.pools.ray_pool import RayPool
 
         if self._address and not self._borrowed:
@@ -88,6 +90,7 @@ class PoolChoice:
 
     def _on_this_machine(self, stack: ExitStack, work: Work, study: Study, rows: int) -> Pool:
         def start_actors(workers: int) -> Pool:
+            from ray_sim.pools import ray_session
             from ray_sim.pools.ray_pool import RayPool
 
             return RayPool(work, workers, stack.enter_context(ray_session.embedded(workers)))

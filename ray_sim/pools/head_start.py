@@ -19,7 +19,7 @@ RAY_COSTS_S = 3.0
 """About what Ray's start, its workers' and its end add to a run."""
 TRIAL_S = 1.0
 """The pace is not believed sooner, since the first rows still load code."""
-_SHARDS_WHILE_RAY_STARTS = 8
+_SHARDS_WHILE_RAY_STARTS = 6
 _GLANCE_S = 0.02
 
 

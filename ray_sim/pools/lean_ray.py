@@ -21,6 +21,11 @@ NO_REPORTS = {
     "RAY_USAGE_STATS_REPORT_URL": "disabled://",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
+_SETTINGS = {
+    "RAY_enable_metrics_collection": "0",
+    # At Ray's 15, a worker gets a thirtieth of a core that it shares with any other program.
+    "RAY_worker_niceness": "0",
+}
 _LONGEST_TEMP_ROOT = 28  # Socket paths go under it, and they may have only 107 bytes.
 _REGISTRATION_S = 30.0
 
@@ -103,7 +108,7 @@ def lean_start(address: str) -> Iterator[None]:
         (services, "node_ip_address_from_perspective", lambda *_: address),
     ]
     with ExitStack() as stack:
-        stack.enter_context(untouched_process({"RAY_enable_metrics_collection": "0"}))
+        stack.enter_context(untouched_process(_SETTINGS))
         for owner, name, replacement in replacements:
             stack.enter_context(patch.object(owner, name, replacement))
         yield

@@ -1,10 +1,9 @@
-"""The Ray that a run uses: the caller's own session, a running cluster, or one of ours on loopback."""
+"""Joining a running Ray cluster, or starting one of ours on loopback."""
 
 import logging
 import os
 import secrets
 import socket
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,30 +11,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
-from urllib.parse import urlsplit
 
 from ray_sim import signals
-from ray_sim.errors import InputError, RunError
+from ray_sim.errors import RunError
 from ray_sim.pools import lean_ray, machine
+from ray_sim.pools.address import host_and_port
 from ray_sim.pools.threads import ONE_THREAD
 
 CONNECT_TIMEOUT_S = 10.0
-
-
-def callers_session() -> bool:
-    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
-
-
-def choose_address(address: str | None) -> str | None:
-    """The cluster to join, or None for a Ray of our own. `ray job submit` sets RAY_ADDRESS."""
-    if address is None:
-        address = os.environ.get("RAY_ADDRESS") or "local"
-        # That form is for the `ray job` commands, and says nothing about where this run belongs.
-        if address.startswith(("http://", "https://")):
-            return None
-    if address not in ("local", "auto"):
-        _host_and_port(address)
-    return None if address == "local" else address
 
 
 @contextmanager
@@ -43,7 +26,7 @@ def joined(address: str) -> Iterator[None]:
     if address != "auto":
         # Ray itself would try for minutes.
         try:
-            socket.create_connection(_host_and_port(address), CONNECT_TIMEOUT_S).close()
+            socket.create_connection(host_and_port(address), CONNECT_TIMEOUT_S).close()
         except OSError as error:
             raise RunError(f"Cannot reach a Ray cluster at {address}: {error.strerror or error}.") from error
     try:
@@ -139,14 +122,3 @@ def _stop(scratch: str) -> None:
     ours = lean_ray.processes_on(scratch)  # Workers are found only while their raylet lives.
     _disconnect()
     lean_ray.end(ours)
-
-
-def _host_and_port(address: str) -> tuple[str, int]:
-    with suppress(ValueError):
-        parts = urlsplit(f"//{address}")
-        if parts.hostname and parts.port and not parts.path:
-            return parts.hostname, parts.port
-    raise InputError(
-        f"{address!r} is not the address of a Ray head. Give --address HOST:PORT (the port is usually 6379), "
-        "auto or local. To use the dashboard's http:// address, go through `ray job submit`."
-    )

@@ -12,7 +12,7 @@ from ray_sim.errors import RunError
 from ray_sim.scheduling.backlog import Backlog
 from ray_sim.scheduling.shards import Lost, Pool, Shard, Solved
 
-SHARD_S = 0.25
+SHARD_S = 0.5
 """Long beside a call's round trip, and short beside what an interruption may lose."""
 LONGEST_SHARD_S = 2.0
 SHARDS_PER_S = 250

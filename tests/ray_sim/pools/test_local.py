@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from ray_sim import InputError
-from ray_sim.pools.ray_session import choose_address
+from ray_sim.pools.address import choose_address
 from tests.ray_sim.running import PATIENCE_S, Bench, alive, family, rows, wait_until
 
 SCHEMES = [{"name": "probe", "algorithm": "probe.py:Probe"}, {"name": "joint"}]
@@ -42,7 +42,7 @@ def test_rows_are_the_same_bit_for_bit_with_any_number_of_workers(tmp_path):
     assert in_process == rows(tmp_path / "1") == rows(tmp_path / "2")
 
 
-def test_a_local_run_listens_on_loopback_only_and_has_no_dashboard(tmp_path):
+def test_a_local_run_listens_on_loopback_only_has_no_dashboard_and_keeps_its_priority(tmp_path):
     bench = Bench(tmp_path)
     bench.ask("wait-3")
     with bench.started("--workers", "1") as run:
@@ -50,6 +50,7 @@ def test_a_local_run_listens_on_loopback_only_and_has_no_dashboard(tmp_path):
         processes = alive(family(run))
         commands = [" ".join(process.cmdline()) for process in processes]
         sockets = [socket for process in processes for socket in process.net_connections("inet")]
+        assert {process.nice() for process in processes} == {psutil.Process().nice()}
         bench.withdraw("wait-3")
         assert run.wait() == 0, run.messages()
     assert any("raylet" in command for command in commands)

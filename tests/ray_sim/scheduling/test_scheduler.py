@@ -95,8 +95,8 @@ def test_shards_are_sized_by_measured_time():
     simulate(pool, points=2, schemes=1, realizations=5000)
     usual = [Counter(shard.rows for shard in pool.shards if shard.point == point) for point in (0, 1)]
     assert [sizes.most_common(1)[0][0] for sizes in usual] == [
-        pytest.approx(250, abs=1),
-        pytest.approx(5, abs=1),
+        pytest.approx(500, abs=1),
+        pytest.approx(10, abs=1),
     ]
 
 
