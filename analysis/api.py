@@ -10,7 +10,7 @@ import pyarrow as pa
 from analysis.errors import ResultsError
 from analysis.plot_keys import THROUGHPUT, TRACE
 from analysis.reduction import tables
-from analysis.reduction.catalogue import build_table, check_table, request_for
+from analysis.reduction.catalogue import build_table, check_table, chosen_metrics, request_for
 from analysis.reduction.choices import OWN_X_FIGURES, Choices, choose
 from analysis.reduction.design import Design, Folders, Location, unknown_choice
 from analysis.reduction.samples import Samples, describe_damage
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from analysis.reporting.writing import Report
 
 Names = str | Sequence[str] | None
+
+_WITH_ANY_METRIC = ("curves", "curves-wide", "differences", "gain", "cdf")
 
 
 def rows(folder: Location, *, schemes: Names = None) -> pa.Table:
@@ -118,12 +120,14 @@ def plot(
     choices = choose(
         design, asked, baseline=baseline if TABLE_OF_KIND[kind] == "differences" else None, fixed=at
     )
-    kind = _for_traces(kind, metric, choices)
+    kind = _for_metric(kind, metric, choices, level=4)
+    if kind == "cdf" and metric is not None:
+        choices = replace(choices, cdf_metric=choices.metric)
     if x is not None and kind != "curves" and (choices.x_metric or kind in OWN_X_FIGURES):
         raise ResultsError(f'A plot of the kind "{kind}" cannot have "{x}" on its x-axis. Leave out x.')
 
     samples = _read(design, TABLE_OF_KIND[kind], choices, level=4)
-    plotting.check_point(samples, at)
+    at = plotting.find_point(samples, at)
     found = build_table(samples, TABLE_OF_KIND[kind], choices)
     if kind == "planned" and (schemes or not found.num_rows):
         found = tables.planned(samples, design.shown)
@@ -171,13 +175,17 @@ def _table(
 ) -> pa.Table:
     design = Design(folders, schemes)
     choices = choose(design, asked, baseline=baseline)
-    name = _for_traces(name, asked["metric"], choices)
+    name = _for_metric(name, asked["metric"], choices, level=5)
     return build_table(_read(design, name, choices, level=5), name, choices)
 
 
-def _for_traces(name: str, metric: str | None, choices: Choices) -> str:
-    """The curves of a trace, if they are asked for, run against the iteration."""
-    if metric is None or choices.keys.metric != TRACE:
+def _for_metric(name: str, metric: str | None, choices: Choices, *, level: int) -> str:
+    """The table or kind of plot that shows the metric: the curves of a trace run against the iteration."""
+    if metric is None:
+        return name
+    if choices.keys.metric != TRACE:
+        if name not in _WITH_ANY_METRIC:
+            _warn([f'metric has no effect on "{name}", which always shows the same quantity.'], level=level)
         return name
     if name not in ("curves", "convergence"):
         raise ResultsError(
@@ -189,7 +197,7 @@ def _for_traces(name: str, metric: str | None, choices: Choices) -> str:
 def _read(design: Design, name: str, choices: Choices, *, level: int) -> Samples:
     check_table(design, name, choices)
     samples = Samples(design, request_for([name], choices))
-    _warn(samples.damaged, level=level)
+    _warn([*samples.damaged, *samples.describe_gaps(*chosen_metrics(name, choices))], level=level)
     return samples
 
 

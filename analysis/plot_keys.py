@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from analysis.expressions import Reference, is_expression, parse
+from analysis.lettering import math_error
 from analysis.wording import choices_for
 
 THROUGHPUT = "throughput_bits"
@@ -188,11 +189,8 @@ def math_text(value: Any) -> str:
     for line in text.split("\n"):
         if len(re.findall(r"(?<!\\)\$", line)) % 2:
             raise ValueError("has a $ that is not closed. Use single quotes, and write \\$ for a dollar sign")
-        if "$" in line:
-            from analysis.figures.fonts import math_error
-
-            if reason := math_error(line):
-                raise ValueError(f"is not math text that Matplotlib can draw: {reason}")
+        if "$" in line and (reason := math_error(line)):
+            raise ValueError(f"is not math text that Matplotlib can draw: {reason}")
     return text
 
 

@@ -1,33 +1,5 @@
-"""Figures, from what each one shows to its PDF. Matplotlib is first imported here, whatever the machine."""
+"""Figures, from what each one shows to its PDF."""
 
-import contextlib
-import logging
-import os
-import sys
+from analysis.matplotlib_loading import load_matplotlib
 
-from analysis.errors import StoreError
-
-
-def _import_matplotlib() -> None:
-    # A notebook hands its MPLBACKEND to the commands that it starts, and Matplotlib will not load with a
-    # backend that is not installed. A report needs none.
-    backend = os.environ.pop("MPLBACKEND", None)
-    # Under a read-only home it moves its caches to a temporary folder, which is not worth a warning.
-    logger = logging.getLogger("matplotlib")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        import matplotlib.font_manager
-    except OSError as error:
-        raise StoreError(f"Figures cannot be drawn: {error}") from error
-    finally:
-        logger.setLevel(level)
-        if backend is not None:
-            os.environ["MPLBACKEND"] = backend
-    if backend:
-        with contextlib.suppress(ValueError):
-            matplotlib.rcParams["backend"] = backend
-
-
-if "matplotlib" not in sys.modules:
-    _import_matplotlib()
+load_matplotlib()

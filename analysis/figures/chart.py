@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from analysis.figures.labels import Quantity, axis_order, legend_name, point_title, quantity
-from analysis.figures.lettering import Lettering
 from analysis.figures.styles import Style, styles_for, vary
+from analysis.lettering import Lettering
 from analysis.plot_keys import PlotKeys
 from analysis.reduction.design import Design
 from analysis.reduction.tables import Record
@@ -85,6 +85,10 @@ class Chart:
     @property
     def x(self) -> tuple[str, Quantity] | None:
         return self.own_x or ((self.along, quantity(self.design, self.along)) if self.along else None)
+
+    @property
+    def shows_iterations(self) -> bool:
+        return self.own_x is not None and self.own_x[0] == "iteration"
 
     @property
     def log_y(self) -> bool:

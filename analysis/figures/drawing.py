@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from analysis.figures import scales
 from analysis.figures.chart import HEIGHT, Chart, Curve, matching
-from analysis.figures.lettering import Lettering
+from analysis.lettering import Lettering
 from analysis.reduction.tables import Record
 from analysis.statistics import Reals
 
@@ -36,7 +36,7 @@ def draw_panel(
     across.set_label_text(_given_or(chart.keys.y_label, chart.y.label))
     if chart.log_y:
         (axes.set_xscale if chart.x is None else axes.set_yscale)("log")
-        scales.mark_decades(across, [row[HEIGHT] for row in chart.rows if (row[HEIGHT] or 0) > 0])
+        scales.mark_decades(across)
     elif chart.zero_line:
         (axes.axvline if chart.x is None else axes.axhline)(0, **_RULE)
     return drawn
@@ -74,6 +74,9 @@ def _draw_curves(
         look: dict[str, Any] = _look(curve, index, joined=joined) | {"markevery": (first, spacing)}
         drawn.append((curve, axes.plot(x, y, **look | line)[0]))
         colour = drawn[-1][1].get_color()
+        # The spread between draws is the same at every iteration, and would dwarf the rise of a trace.
+        if chart.shows_iterations:
+            continue
 
         # Bands of several curves would blend into colours that none of them has. A band needs neighbours.
         banded = np.isfinite(low) & (joined and len(members) == 1 and not chart.traced)
@@ -82,12 +85,13 @@ def _draw_curves(
         if banded.any():
             axes.fill_between(x, low, high, where=banded.tolist(), color=colour, alpha=0.14, linewidth=0)
         barred = (np.arange(x.size) % spacing == first) & ~banded & (high - low > shortest)
+        bar: dict[str, Any] = {"color": colour, "linewidth": 0.7, "zorder": look["zorder"] - 0.5}
         if barred.any():
-            axes.vlines(x[barred], low[barred], high[barred], color=colour, linewidth=0.7)
+            axes.vlines(x[barred], low[barred], high[barred], **bar)
         if chart.traced:
             left, right = (_column(own, end) for end in ("x_ci_low", "x_ci_high"))
             barred = right - left > _SHORTEST_BAR * _extent(_column(chart.rows, key))
-            axes.hlines(y[barred], left[barred], right[barred], color=colour, linewidth=0.7)
+            axes.hlines(y[barred], left[barred], right[barred], **bar)
         if chart.companion:
             faint: dict[str, Any] = _FAINT | ({} if joined else {"linestyle": "none"})
             axes.plot(x, _column(own, chart.companion), color=colour, **faint)

@@ -1,9 +1,8 @@
-"""Whether a figure's text can be drawn, and in which fonts."""
+"""The fonts that a figure's text needs."""
 
 from functools import cache
 
 from matplotlib import font_manager
-from matplotlib.mathtext import MathTextParser
 
 # Both come with Matplotlib, so a figure looks the same on every machine. STIX is a Times, as IEEE sets.
 _BUNDLED = ("STIXGeneral", "DejaVu Sans")
@@ -25,18 +24,6 @@ def font_families(text: str) -> tuple[list[str], str]:
             families.append(family)
             lacking -= found
     return list(dict.fromkeys(families)), "".join(sorted(lacking))
-
-
-def math_error(line: str) -> str | None:
-    """Why Matplotlib cannot set this line of math text, if it cannot."""
-    try:
-        MathTextParser("path").parse(line, prop=font_manager.FontProperties(math_fontfamily="stix"))
-    except RecursionError:
-        return "it nests too deeply"
-    except ValueError as error:
-        # The last line has the reason, between the name of the parser's exception and a position.
-        return str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at char")[0] or str(error)
-    return None
 
 
 @cache

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from analysis.figures.chart import HEIGHT, Chart
 from analysis.figures.labels import Quantity, algorithm_name, axis_order, legend_name, quantity
-from analysis.figures.lettering import Lettering
 from analysis.figures.styles import styles_for
+from analysis.lettering import Lettering
 from analysis.plot_keys import DEVICES, FAIRNESS, SECONDS, THROUGHPUT, TRACE
 from analysis.reduction.choices import Choices
 from analysis.reduction.design import Design
@@ -23,6 +23,7 @@ TABLE_OF_KIND = {
     **{name: name for name in ("devices", "fairness", "outage", "planned", "convergence", "timing")},
 }
 
+_STEP = "sorted value"
 # More steps than this make a heavier file and no visible difference.
 _MOST_CDF_STEPS = 500
 # Times that are this many times apart get a logarithmic axis.
@@ -59,8 +60,8 @@ def build_chart(
                 quantity(design, columns[0]), *columns, zero_line=True, remark=_against(design, choices)
             )
         case "cdf":
-            rows = _steps(samples, _middle_point(samples, at, choices))
-            y, x = quantity(design, "probability"), own_x(THROUGHPUT)
+            rows = _steps(samples, _middle_point(samples, at, choices), choices.cdf_metric)
+            y, x = quantity(design, "probability"), own_x(_STEP, choices.cdf_metric)
             return Chart(design=design, rows=rows, y=y, keys=keys, own_x=x, steps=True)
         case "devices":
             return chart(quantity(design, DEVICES), own_x=own_x("device")).at(
@@ -107,16 +108,16 @@ def _spans_decades(table: pa.Table) -> bool:
     return bool(means) and 0 < _WIDE_RANGE * min(means) < max(means)
 
 
-def _steps(samples: Samples, at: Mapping[str, Any]) -> list[Record]:
-    """The empirical distribution of the throughput."""
+def _steps(samples: Samples, at: Mapping[str, Any], metric: str) -> list[Record]:
+    """The empirical distribution of the metric."""
     rows = []
     for cell in samples.cells():
         point = dict(zip(samples.design.keys, cell[1], strict=True))
-        if at.items() <= point.items() and (ordered := np.sort(samples.values(cell, THROUGHPUT))).size:
+        if at.items() <= point.items() and (ordered := np.sort(samples.values(cell, metric))).size:
             counts = samples.counts(cell)
             common = {"scheme": cell[0], **point, "failed": counts.failed, "missing": counts.missing}
             ranks = np.linspace(0, ordered.size, min(ordered.size, _MOST_CDF_STEPS) + 1).round().astype(int)
-            rows += [common | {THROUGHPUT: ordered[max(n - 1, 0)], HEIGHT: n / ordered.size} for n in ranks]
+            rows += [common | {_STEP: ordered[max(n - 1, 0)], HEIGHT: n / ordered.size} for n in ranks]
     return rows
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from analysis.expressions import is_expression, parse
-from analysis.figures.lettering import Lettering
+from analysis.lettering import Lettering
 from analysis.plot_keys import THROUGHPUT
 from analysis.reduction.design import Design, as_list
 
@@ -73,7 +73,7 @@ _QUANTITIES = {
     "jain_fairness": Quantity("Jain's fairness index", "J"),
     "outage": Quantity("Outage probability", r"P_\mathrm{out}"),
     "gain_percent": Quantity("Gain", "G", "%"),
-    "probability": Quantity("Cumulative probability", "F(R)"),
+    "probability": Quantity("Cumulative probability"),
     "device": Quantity("Device", "k"),
     "iteration": Quantity("Iteration", "n"),
 }
@@ -151,6 +151,8 @@ def _stated(known: Quantity, key: str, value: Any) -> Lettering:
     if isinstance(value, str) and _positions(key, value):
         subject = re.sub(r"(?i) (position|cent(?:er|re))s?$", "", known.words)
         return Lettering(f"{subject} at {text}")
+    if key == "harvester.model":
+        return Lettering(f"{text} harvester")
     name = Lettering(f"${known.symbol}$", True) if known.symbol else Lettering(known.words)
     return Lettering.join([name, Lettering(text)], " = ")
 

@@ -18,8 +18,8 @@ from matplotlib.lines import Line2D
 from analysis.figures.chart import HEIGHT, Chart
 from analysis.figures.drawing import NAME_WIDTH, companion_entry, draw_panel, name_entries
 from analysis.figures.fonts import font_families
-from analysis.figures.lettering import Lettering
-from analysis.figures.scales import has_categories
+from analysis.figures.scales import STEPS, has_categories, set_common_factor
+from analysis.lettering import Lettering
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
@@ -45,7 +45,8 @@ PAPER_STYLE = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.xmargin": 0.03,
-    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
     "grid.color": "0.88",
     "grid.linewidth": 0.4,
     "lines.linewidth": 1.0,
@@ -99,10 +100,10 @@ def render(chart: Chart) -> Rendering:
 
 def scale_notes(chart: Chart) -> list[str]:
     """What a logarithmic axis that was asked for cannot show."""
-    notes, key = [], chart.x[0] if chart.x else None
-    if chart.keys.log_x and (key is None or has_categories(chart)):
+    notes, places = [], chart.values_of(chart.x[0]) if chart.x and not chart.shows_iterations else []
+    if chart.keys.log_x and has_categories(chart):
         notes.append("log_x has no effect, since the x-axis has values that are not numbers.")
-    elif chart.keys.log_x and key and key != "iteration" and any(v <= 0 for v in chart.values_of(key)):
+    elif chart.keys.log_x and any(place <= 0 for place in places):
         notes.append("log_x leaves out the points at zero or below.")
     if chart.keys.log_y and not chart.log_y:
         notes.append("log_y has no effect, since no mean is above zero.")
@@ -125,15 +126,19 @@ def build_figure(chart: Chart) -> Figure:
     FigureCanvasAgg(figure)
 
     # A trace rises by little against the distance between panels, and would be flat on a shared axis.
-    shares_y = chart.own_x is None or chart.own_x[0] != "iteration"
+    shares_y = not chart.shows_iterations
     first: Axes | None = None
     samples: dict[int, Line2D] = {}
     for index, panel in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharex=first, sharey=first if shares_y else None)
-        first = first or axes
+        if first is None:
+            first = axes
+            axes.locator_params(steps=STEPS)
         samples |= {id(curve): line for curve, line in draw_panel(axes, chart, panel.rows, chart.curves, {})}
         letter = Lettering(f"({string.ascii_lowercase[index]})" if len(panels) > 1 else "")
         title = Lettering.join([letter, panel.title], " ").wrapped(int(width / columns * _TITLE_PER_INCH))
+        for axis in (axes.xaxis, axes.yaxis):
+            set_common_factor(axis)
         axes.set_title(title.text, **title.properties)
         if index % columns:
             axes.set_ylabel("")

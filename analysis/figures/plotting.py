@@ -1,8 +1,10 @@
 """One chart on the user's own axes, beside whatever is there already."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -17,8 +19,8 @@ from analysis.figures.chart import Chart, Curve
 from analysis.figures.drawing import companion_entry, draw_panel, name_entries
 from analysis.figures.labels import point_title
 from analysis.figures.layout import heading_of
-from analysis.figures.lettering import Lettering
 from analysis.figures.styles import avoid_colours
+from analysis.lettering import Lettering
 from analysis.plot_keys import PLOT_KEYS, math_text
 from analysis.reduction.design import unknown_choice
 from analysis.reduction.samples import Samples
@@ -49,24 +51,35 @@ def line_keywords(given: Mapping[str, Any]) -> dict[str, Any]:
         Line2D([], [], **line)
     except (TypeError, ValueError) as error:
         raise ResultsError(f"Matplotlib refuses a keyword of the line: {error}") from None
+    if (label := line.pop("label", None)) is None:
+        return line
     try:
-        math_text(line.get("label", ""))
+        return line | {"label": math_text(str(label))}
     except ValueError as error:
-        raise ResultsError(f"label = {line['label']!r} {error}.") from None
-    return line
+        raise ResultsError(f"label = {label!r} {error}.") from None
 
 
-def check_point(samples: Samples, at: Mapping[str, Any]) -> None:
-    keys, points = samples.design.keys, samples.points
+def find_point(samples: Samples, at: Mapping[str, Any]) -> dict[str, Any]:
+    """`at` with the rows' own values, which a computed one such as 3 * 0.1 misses by its last digit."""
+    keys, points, found = samples.design.keys, samples.points, {}
     for key, value in at.items():
         if not keys:
             raise ResultsError(f'This study sweeps nothing, so there is no "{key}" to choose.')
         if key not in keys:
             raise unknown_choice("swept key", key, keys)
         values = list(dict.fromkeys(point[keys.index(key)] for point in points))
-        if value not in values:
+        matches = [each for each in values if each == value] or [
+            each for each in values if _is_near(each, value)
+        ]
+        if not matches:
             raise ResultsError(f"No rows have {key} = {value!r}. The choices are {values}.")
-        points = [point for point in points if point[keys.index(key)] == value]
+        found[key] = matches[0]
+        points = [point for point in points if point[keys.index(key)] == found[key]]
+    return found
+
+
+def _is_near(one: object, other: object) -> bool:
+    return isinstance(one, Real) and isinstance(other, Real) and math.isclose(one, other, rel_tol=1e-12)
 
 
 def check_one_panel(chart: Chart) -> None:

@@ -1,4 +1,4 @@
-"""The scale and the ticks of an x-axis."""
+"""The scale and the ticks of an axis."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,13 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import (
+    Formatter,
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    NullLocator,
+    ScalarFormatter,
+)
 
 from analysis.figures.chart import Chart
 from analysis.figures.labels import is_category, value_text
-from analysis.figures.lettering import Lettering
+from analysis.lettering import Lettering
+
+STEPS = (1, 2, 5, 10)
 
 _MOST_TICKS = 10
+_SHORT_SPAN = 50
 _CHARACTERS_ACROSS = 56
 
 
@@ -52,9 +63,9 @@ def mark_categories(axes: Axes, chart: Chart, key: str) -> None:
 
 
 def mark_numbers(axes: Axes, chart: Chart, key: str, values: Sequence[Any]) -> None:
-    """`values` are those that are drawn, in order. Where they are few, each gets a tick."""
+    """`values` are those that are drawn, in order. Where they are few and regular, each gets a tick."""
     numbers, log_x = FuncFormatter(lambda value, _: value_text("", value)), chart.keys.log_x
-    if chart.own_x and key == "iteration":
+    if chart.shows_iterations:
         ends = {row["scheme"]: row[key] for row in chart.rows}.values()
         # One algorithm's hundreds of cheap steps would squeeze another's ten into the corner.
         if log_x or (log_x is None and max(ends) > 10 * max(min(ends), 5)):
@@ -71,22 +82,52 @@ def mark_numbers(axes: Axes, chart: Chart, key: str, values: Sequence[Any]) -> N
         log_x = values[0] > 0 and gaps.max() >= 8 * gaps.min()
     if log_x:
         axes.set_xscale("log", nonpositive="mask")
-        mark_decades(axes.xaxis, values)
+        mark_decades(axes.xaxis)
         gaps = np.diff(np.log(values))
     texts = " ".join(value_text("", value) for value in values[: _MOST_TICKS + 1])
     fits = len(values) <= _MOST_TICKS and len(texts) <= _CHARACTERS_ACROSS and "e" not in texts
-    if swept and fits and (len(values) == 1 or gaps.min() >= 0.08 * gaps.sum()):
+    # Ticks at uneven gaps would look like a broken scale, but counts such as 1, 2, 4, 8 are read off them.
+    regular = len(values) == 1 or log_x or isinstance(values[0], int) or np.allclose(gaps, gaps[0], atol=0)
+    if swept and fits and regular and (len(values) == 1 or gaps.min() >= 0.08 * gaps.sum()):
         axes.set_xticks(values)
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter(numbers)
     elif not log_x and isinstance(values[0], int):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=STEPS))
 
 
-def mark_decades(axis: Axis, values: Sequence[float]) -> None:
-    """A logarithmic axis of little more than a decade reads better as 5, 10, 20 than as 5 × 10⁰."""
-    span = max(values) / min(values)
-    if span < 30 and 1e-3 < min(values) <= max(values) < 1e5:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 8 else range(1, 10)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: value_text("", value)))
-        axis.set_minor_formatter(NullFormatter())
+def set_common_factor(axis: Axis) -> None:
+    """As ×10⁻⁸, not 1e−8. Only an axis that may have one pays for setting its ticks as math text."""
+    formatter, largest = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max()
+    if isinstance(formatter, ScalarFormatter):
+        formatter.set_useMathText(not 2e-3 < largest < 5e5)
+
+
+def mark_decades(axis: Axis) -> None:
+    axis.set_major_locator(_DecadeLocator())
+    axis.set_major_formatter(_DecadeFormatter())
+    axis.set_minor_formatter(NullFormatter())
+
+
+class _DecadeLocator(LogLocator):
+    """Powers of ten, or round numbers between them where the axis is too short to have several."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        low, high = sorted((vmin, vmax))
+        if low <= 0 or high > _SHORT_SPAN * low:
+            return super().tick_values(vmin, vmax)
+        locator = LogLocator(subs=(1, 2, 5), numticks=9) if high > 8 * low else MaxNLocator(5, steps=STEPS)
+        return [tick for tick in locator.tick_values(low, high) if tick > 0]
+
+
+class _DecadeFormatter(Formatter):
+    """A short axis reads better as 5, 10, 20 than as 5 × 10⁰."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        if high <= _SHORT_SPAN * low and low > 1e-3 and high < 1e5:
+            return value_text("", x)
+        digits, _, exponent = f"{x:.9e}".partition("e")
+        factor = "" if float(digits) == 1 else rf"{float(digits):.10g} \times "
+        return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"

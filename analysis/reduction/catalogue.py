@@ -29,13 +29,19 @@ def check_table(design: Design, name: str, choices: Choices) -> None:
         raise ResultsError(f"Give a baseline. The choices are {list(design.schemes)}.")
 
 
-def request_for(names: Collection[str], choices: Choices) -> Request:
+def chosen_metrics(name: str, choices: Choices) -> list[str]:
+    """Those of a table's metrics that the user can choose."""
     curves = [choices.metric, *filter(None, [choices.x_metric])]
-    metrics = {"curves": curves, "curves-wide": curves, "differences": [choices.metric]}
-    metrics |= {"distribution": [THROUGHPUT], "planned": [THROUGHPUT, PLANNED]}
-    metrics |= {"fairness": [FAIRNESS], "timing": [SECONDS]}
+    chosen = {"curves": curves, "curves-wide": curves, "differences": [choices.metric]}
+    return (chosen | {"distribution": [choices.cdf_metric]}).get(name, [])
+
+
+def request_for(names: Collection[str], choices: Choices) -> Request:
+    fixed = {"distribution": [THROUGHPUT], "planned": [THROUGHPUT, PLANNED]}
+    fixed |= {"fairness": [FAIRNESS], "timing": [SECONDS]}
+    metrics = [metric for name in names for metric in (*chosen_metrics(name, choices), *fixed.get(name, ()))]
     lists = [column for name, column in (("devices", DEVICES), ("convergence", TRACE)) if name in names]
-    return Request([metric for name in names for metric in metrics.get(name, ())], lists)
+    return Request(metrics, lists)
 
 
 def build_table(samples: Samples, name: str, choices: Choices) -> pa.Table:

@@ -16,6 +16,7 @@ class Choices:
     x_metric: str | None
     """`keys.x`, if that is no swept key."""
     baseline: str | None
+    cdf_metric: str = THROUGHPUT
 
     @property
     def metric(self) -> str:

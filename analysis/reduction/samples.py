@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.errors import ResultsError
-from analysis.plot_keys import THROUGHPUT
+from analysis.plot_keys import FAIRNESS, THROUGHPUT
 from analysis.reduction.design import Design, Point, planned_realizations
 from analysis.reduction.reading import Group, Request, read_groups
 from analysis.reduction.series import FAILED, Counts, Series
@@ -70,6 +70,19 @@ class Samples:
 
     def moments(self, cell: Cell, column: str) -> Moments:
         return self._moments.get((column, cell), Moments())
+
+    def describe_gaps(self, *metrics: str | None) -> list[str]:
+        """A sentence for each of these metrics that some solved rows have no value of."""
+        counts, sentences = sum(map(self.counts, self.cells()), Counts()), []
+        for metric in dict.fromkeys(filter(None, metrics)):
+            used = sum(self.values(cell, metric).size for cell in self.cells())
+            if (lacking := counts.solved + counts.infeasible - used) and metric != FAIRNESS:
+                sentences.append(
+                    f'Rows that have no finite value of "{metric}", and are not in its mean: {lacking:,}. '
+                    "A column is empty in rows that are older than it, or whose scheme does not record it."
+                    + (" An expression may also divide by zero." if "/" in metric else "")
+                )
+        return sentences
 
     def _read(self, folder: ResultFolder) -> None:
         study, draws = folder.manifest.study, self.design.draws(folder)

@@ -1,7 +1,7 @@
 """What the reader of a report has to know before trusting it."""
 
 from analysis.figures.labels import value_text
-from analysis.plot_keys import FAIRNESS, TRACE
+from analysis.plot_keys import TRACE
 from analysis.reduction.choices import Choices
 from analysis.reduction.design import Point
 from analysis.reduction.samples import Samples
@@ -22,13 +22,7 @@ def notes_on(samples: Samples, choices: Choices) -> list[str]:
             f"Infeasible rows: {counts.infeasible:,}. Their sum throughput counts as 0, but the "
             "throughput per device and the fairness are what their solutions delivered."
         )
-    for metric in dict.fromkeys(filter(None, (choices.metric, choices.x_metric))):
-        used = sum(samples.values(cell, metric).size for cell in samples.cells())
-        if (lacking := counts.solved + counts.infeasible - used) and metric != FAIRNESS:
-            notes.append(
-                f'Rows that have no finite value of "{metric}", and are not in its mean: {lacking:,}. '
-                "A column is empty in rows that are older than it, or whose scheme does not record it."
-            )
+    notes += samples.describe_gaps(choices.metric, choices.x_metric)
     if samples.repeated:
         notes.append(f"Rows that were found more than once, and count once: {samples.repeated:,}.")
 

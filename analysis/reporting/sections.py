@@ -31,7 +31,8 @@ _EXPLANATIONS = {
     "and is left out where that is zero.",
     "convergence": "The algorithm's own objective after each iteration; 0 is the starting point. A solve "
     "that has ended holds its last value, so every iteration averages the same realizations. For joint it "
-    "is the weighted sum, which may fall while floors, max-min or discrete phases take hold.",
+    "is the weighted sum, which may fall while floors, max-min or discrete phases take hold. The intervals "
+    "are in the table.",
     "outage": "The share of realizations for which no solution was found that meets every floor and limit, "
     "with Clopper and Pearson's 95% interval. They count as zero throughput in the means. The logarithmic "
     "figure has no point where none was in outage.",

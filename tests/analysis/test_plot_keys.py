@@ -115,6 +115,50 @@ def test_matplotlibs_keywords_reach_the_line(tmp_path):
     assert legend_of(axes) == ["$M$ small"]
 
 
+def test_values_from_a_loop_are_taken_as_they_come(tmp_path):
+    filled(tmp_path, schemes="a", sweep={"devices": [1, 2], "w": [0.1, 0.3]})
+    axes = plotted(tmp_path, at={"w": 3 * 0.1}, label=np.int64(20))
+    assert axes.lines[0].get_ydata().tolist() == means(tmp_path, w=0.3)
+    assert legend_of(axes) == ["20"]
+    assert legend_of(plotted(tmp_path, at={"w": 0.1}, label=None)) == ["a"]
+
+
+def test_a_metric_is_drawn_or_said_to_have_no_effect(tmp_path):
+    filled(tmp_path, schemes="a", realizations=5)
+    axes = plotted(tmp_path, kind="cdf", metric="iterations")
+    assert axes.get_xlabel() == "Iterations"
+    np.testing.assert_allclose(axes.lines[0].get_xydata()[1:], [[3 + n, (n + 1) / 5] for n in range(5)])
+    with pytest.warns(RuntimeWarning, match='no effect on "devices"') as caught:
+        plotted(tmp_path, kind="devices", metric="iterations")
+    with pytest.warns(RuntimeWarning, match="no finite value .* 5. .* divide by zero") as more:
+        analysis.curves(tmp_path, metric="= 1 / (iterations - iterations)")
+    assert {warning.filename for warning in (*caught, *more)} == {plotted.__code__.co_filename, __file__}
+
+
+@pytest.mark.parametrize(
+    ("limits", "ticks"),
+    [
+        ((0.045, 1.1), ["0.05", "0.1", "0.2", "0.5", "1"]),
+        ((8.5, 12.5), ["9", "10", "11", "12"]),
+        ((9e-4, 1.1), [f"10^{{{power}}}" for power in range(-3, 1)]),
+        ((4e-7, 6e-6), [r"5 \times 10^{-7}", "10^{-6}", r"2 \times 10^{-6}", r"5 \times 10^{-6}"]),
+    ],
+)
+def test_a_logarithmic_axis_has_a_few_round_ticks_whatever_its_limits(tmp_path, limits, ticks):
+    filled(tmp_path, schemes="a", sweep={"devices": [1, 2]})
+    axes = plotted(tmp_path, log_y=True)
+    axes.set_ylim(limits)
+    inside = [label for label in axes.get_yticklabels() if limits[0] <= label.get_position()[1] <= limits[1]]
+    assert [text.removeprefix(r"$\mathdefault{").removesuffix("}$") for text in texts(inside)] == ticks
+
+
+def test_uneven_values_get_even_ticks_and_small_ones_a_power_of_ten(tmp_path):
+    filled(tmp_path, schemes="a", sweep={"w": [0.0, 0.5, 1.0, 1.25, 1.5]})
+    [axes] = layout.build_figure(chart_of(tmp_path, metric="= throughput_bits * 1e-8")).axes
+    assert np.ptp(np.diff(axes.get_xticks())) < 1e-9
+    assert "10^{" in axes.yaxis.get_offset_text().get_text()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

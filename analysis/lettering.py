@@ -5,6 +5,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from analysis.matplotlib_loading import load_matplotlib
+
 # A word, with any mathematics in it, whose spaces are no place for a break.
 _WORD = re.compile(r"(?:\\\$|\$(?:\\\$|[^$])*\$|\S)+")
 
@@ -50,3 +52,19 @@ class Lettering(NamedTuple):
             else:
                 lines.append(word)
         return lines
+
+
+def math_error(line: str) -> str | None:
+    """Why Matplotlib cannot set this line of math text, if it cannot."""
+    load_matplotlib()
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(line, prop=FontProperties(math_fontfamily="stix"))
+    except RecursionError:
+        return "it nests too deeply"
+    except ValueError as error:
+        # The last line has the reason, between the name of the parser's exception and a position.
+        return str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at char")[0] or str(error)
+    return None
