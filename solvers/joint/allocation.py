@@ -8,6 +8,7 @@ from solvers.arrays import Complexes, Reals
 from solvers.compiled_physics import measure_links
 from solvers.harvesters import CustomHarvester, MeasuredHarvester
 from solvers.joint.goals import Goal
+from solvers.joint.network import LINEAR
 from solvers.joint.readout import fill_device_cov, pose_times, read_lane
 from solvers.joint.search import Search
 from solvers.joint.times import TimeProblem, assess, optimize_times
@@ -42,7 +43,8 @@ def allocate(search: Search, lane: int, goal: Goal) -> Allocation:
         search.readout,
         search.times,
     )
-    is_plain = goal.is_plain_sum and not search.has_circuits
+    # A plan for a linear harvester may be repaired for the real one, which needs sub-slots to lengthen.
+    is_plain = goal.is_plain_sum and not (search.has_circuits or network.harvester_kind == LINEAR)
     read_lane(network, charging, search.population, search.found, lane, problem.p_max_w, is_plain, readout)
     fixed_phases, hap_cov = restrictions.fixed_phases_rad, readout.hap_cov.copy()
     phases = np.array(

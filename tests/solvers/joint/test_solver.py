@@ -159,3 +159,11 @@ def test_the_trace_rises_to_the_throughput():
     assert np.diff(trace).min() > -1e-5 * trace[-1]
     assert trace[0] < 0.99 * trace[-1]
     assert trace[-1] == pytest.approx(result.throughput_bits, rel=1e-4)
+
+
+def test_a_linear_design_leaves_sub_slots_that_can_repair_it():
+    for seed in range(4):
+        problem = sample_problem(seed, sizes=(5, 60, 4, 4, 2))
+        repaired = solve(problem, Scheme(assumed_harvester="linear"))
+        assert 0.3 < repaired.throughput_bits / solve(problem).throughput_bits < 1
+        assert repaired.downlink_time_s > 0
