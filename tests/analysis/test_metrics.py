@@ -3,6 +3,7 @@
 import csv
 import math
 import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,8 @@ def test_an_expression_is_taken_row_by_row_and_then_averaged(tmp_path):
     own = [{"hap_energy_j": each, "device_time_s": [0.1, each, 0.3], "w": 0.5} for each in energies]
     write(folder, [*(row("a", n, 6.0 + n, **each) for n, each in enumerate(own)), row("a", 4, None, w=0.5)])
 
-    [record] = analysis.curves(tmp_path, metric="= throughput_bits / hap_energy_j").to_pylist()
+    with pytest.warns(RuntimeWarning, match="not in its mean: 1"):
+        [record] = analysis.curves(tmp_path, metric="= throughput_bits / hap_energy_j").to_pylist()
     ratios = [3, 1.75, 9]
     assert (record["realizations"], record["failed"], record["mean"]) == (
         3,
@@ -48,7 +50,8 @@ def test_recorded_metrics_are_averaged_where_they_are_and_the_report_counts_the_
     folder = create(tmp_path, realizations=2)
     write(folder, series("b", [1.0, 1.0], device_throughput_bits=[1.0]))
     write(folder, [row("a", n, 1.0, metrics={"rank": 1.0 + n}, device_throughput_bits=[1.0]) for n in (0, 1)])
-    assert column(analysis.curves(tmp_path, metric="= 2 * rank")) == [3, None]
+    with pytest.warns(RuntimeWarning, match="not in its mean: 2"):
+        assert column(analysis.curves(tmp_path, metric="= 2 * rank")) == [3, None]
     assert (
         'no finite value of "rank", and are not in its mean: 2.'
         in analysis.report(tmp_path, metric="rank").notes[0]
@@ -60,7 +63,8 @@ def test_recorded_metrics_are_averaged_where_they_are_and_the_report_counts_the_
 def test_every_listed_metric_works_on_a_released_folder():
     for metric in (*METRICS, *(f"= {name}[0]" for name in DEVICE_LISTS)):
         is_new = any(word in metric for word in ("energy", "device_time"))
-        assert any(column(analysis.curves(RELEASED, metric=metric), "realizations")) != is_new, metric
+        with pytest.warns(RuntimeWarning, match="older than it") if is_new else nullcontext():
+            assert any(column(analysis.curves(RELEASED, metric=metric), "realizations")) != is_new, metric
 
 
 def test_a_trace_is_a_metric_too(tmp_path):
