@@ -63,7 +63,7 @@ def advance(state: Climbers, evaluated: Reals, block_of: Integers, radius: Reals
     for lane in range(len(evaluated)):
         found, point, gradient = evaluated[lane], state.points[lane], state.gradients[lane]
         is_finite = math.isfinite(np.dot(found, np.zeros(len(found))))
-        gained = is_finite and found[size] > state.readings[lane, 0]
+        gained = is_finite and found[size] >= state.readings[lane, 0]
         if state.is_stale[lane]:
             state.baselines[lane] = state.readings[lane, 0] = found[size] if is_finite else -math.inf
             state.is_stale[lane], gained = False, is_finite

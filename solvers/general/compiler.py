@@ -82,7 +82,11 @@ def _load(name: str) -> Any:
 
 
 def _compile(name: str, lowered: Any) -> Any:
-    executable = lowered.compile()
+    try:
+        # XLA's older code generator takes half as long, and its code is as fast.
+        executable = lowered.compile({"xla_cpu_use_fusion_emitters": False})
+    except jax.errors.JaxRuntimeError:
+        executable = lowered.compile()
     # One that calls back into Python cannot be stored.
     if "callback" not in lowered.as_text():
         with suppress(ValueError, NotImplementedError):

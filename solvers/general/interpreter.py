@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -23,7 +24,7 @@ def numbers_of(closed: ClosedJaxpr) -> Reals:
     found = []
 
     def walk(closed: ClosedJaxpr) -> None:
-        found.extend(closed.consts)
+        found.extend(value for value in closed.consts if not _is_key(value))
         for equation in closed.jaxpr.eqns:
             found.extend(atom.val for atom in equation.invars if _is_number(atom))
             if equation.primitive.name == "jit":
@@ -54,7 +55,8 @@ def rerun(
 
     def run(inner: ClosedJaxpr, inputs: Sequence[Array]) -> list[Array]:
         jaxpr = inner.jaxpr
-        values = {variable: take(variable.aval) for variable in jaxpr.constvars}
+        constants = zip(jaxpr.constvars, inner.consts, strict=True)
+        values = {variable: value if _is_key(value) else take(variable.aval) for variable, value in constants}
         values.update(zip(jaxpr.invars, inputs, strict=True))
 
         def read(atom: Any) -> Array:
@@ -107,6 +109,10 @@ def _apply(equation: JaxprEqn, operands: list[Array], rules: Mapping[str, Rule])
 def _is_number(atom: Any) -> bool:
     """Whole numbers stay in the program, where they are mostly indices."""
     return isinstance(atom, Literal) and jnp.issubdtype(atom.aval.dtype, np.inexact)
+
+
+def _is_key(value: Array) -> bool:
+    return jnp.issubdtype(jax.typeof(value).dtype, jax.dtypes.prng_key)
 
 
 def _real_parts(array: np.ndarray) -> Iterator[np.ndarray]:

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.arrays import Flags, Reals
 from solvers.general.ascent import advance, climbers
 from solvers.general.merit import LANES, dial_count, dials_of, readings_of
-from solvers.general.program import Program
+from solvers.general.program import CompiledModel
 from solvers.general.tune import T, vector
 from solvers.models import Shares
 
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 
 
 class Lanes:
-    def __init__(self, program: Program, evaluate: Callable[[Reals], Reals], is_fixed: Flags) -> None:
+    def __init__(self, program: CompiledModel, evaluate: Callable[[Reals], Reals], is_fixed: Flags) -> None:
         self._program, self._evaluate, self._is_fixed = program, evaluate, is_fixed
         layout, devices, sizes = program.layout, program.devices, program.limit_sizes
         constraints = devices + sum(sizes)

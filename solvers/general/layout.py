@@ -16,7 +16,7 @@ _LONGEST_LIST = 32
 """A plain vector up to this length is taken to hold one number for each slot or device."""
 
 
-class Part(NamedTuple):
+class Segment(NamedTuple):
     """One variable that has any numbers."""
 
     name: str
@@ -26,12 +26,12 @@ class Part(NamedTuple):
     """Their numbers, in an array with the axes along which the variable is divided."""
 
 
-class Layout:
+class VariableLayout:
     def __init__(self, variables: dict[str, Variable], irs_elements: int) -> None:
         self.variables = variables
         self._ends = np.cumsum([math.prod(kind.free_shape) for kind in variables.values()]).tolist()
         self.size = self._ends[-1]
-        self.parts: list[Part] = []
+        self.parts: list[Segment] = []
         self.block_of: Integers = np.zeros(self.size, np.int64)
         reaches = np.ones(self.size)
         self.blocks = 0
@@ -42,7 +42,7 @@ class Layout:
                 self.block_of[start:end] = np.broadcast_to(blocks, kind.free_shape).ravel()
                 reaches[start:end] = 0.5 / kind.free_shape[-1] if isinstance(kind, Normalized) else 0.25
                 reaches[start:end] *= 4 if isinstance(kind, Phases) else 1
-                self.parts.append(Part(name, kind, slice(start, end), np.atleast_1d(blocks.squeeze())))
+                self.parts.append(Segment(name, kind, slice(start, end), np.atleast_1d(blocks.squeeze())))
                 self.blocks += blocks.size
         self.radius: Reals = np.sqrt(np.bincount(self.block_of, reaches, self.blocks))
         """The length of a bold step, for each block."""

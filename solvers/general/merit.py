@@ -21,6 +21,7 @@ from solvers.general.tracing import Outputs, Trace
 LANES = 8
 """Points that climb at once."""
 _LINEAR_BELOW = 1e-6
+_SINGLE_DIALS = 6
 
 
 class Dials(NamedTuple):
@@ -28,6 +29,8 @@ class Dials(NamedTuple):
 
     softness: Array
     rounding: Array
+    strictness: Array
+    """Above zero, a root of zero keeps its infinite slope, so that a model's check can tell of it."""
     scale: Array
     margin: Array
     """How far inside each constraint to aim."""
@@ -52,11 +55,11 @@ class Readings(NamedTuple):
 
 
 def dials_of(array: Array, devices: int) -> Dials:
-    constraints = (array.shape[-1] - 5) // 2 - devices
+    constraints = (array.shape[-1] - _SINGLE_DIALS) // 2 - devices
     lists = namespace(array).split(
-        array[..., 5:], np.cumsum([devices, devices, constraints]).tolist(), axis=-1
+        array[..., _SINGLE_DIALS:], np.cumsum([devices, devices, constraints]).tolist(), axis=-1
     )
-    return Dials(*(array[..., index] for index in range(5)), *lists)
+    return Dials(*(array[..., index] for index in range(_SINGLE_DIALS)), *lists)
 
 
 def readings_of(array: Array, devices: int) -> Readings:
@@ -64,7 +67,7 @@ def readings_of(array: Array, devices: int) -> Readings:
 
 
 def dial_count(devices: int, constraints: int) -> int:
-    return 5 + 2 * (devices + constraints)
+    return _SINGLE_DIALS + 2 * (devices + constraints)
 
 
 def merit_function(trace: Trace, maps: ClosedJaxpr, *, max_min: bool) -> Callable[..., Array]:
@@ -74,7 +77,7 @@ def merit_function(trace: Trace, maps: ClosedJaxpr, *, max_min: bool) -> Callabl
     def merit(free: Array, row: Array, given: list[Array]) -> tuple[Array, Array]:
         numbers, bounds, (weights, floors), *channels = given
         dials = dials_of(row, len(weights))
-        rules = climbing_rules(dials.softness, dials.rounding)
+        rules = climbing_rules(dials.softness, dials.rounding, dials.strictness > 0)
         x = rerun(maps, bounds, [free], rules)
         outputs: Outputs = structure.unflatten(
             rerun(trace.jaxpr, numbers, [*x, *channels, dials.softness], rules)

@@ -10,7 +10,7 @@ import numpy as np
 from solvers.constraints import TOLERANCE, ConstraintError
 from solvers.general.checks import accepted_program, explain_nan, with_surface
 from solvers.general.compiler import our_settings
-from solvers.general.program import Program, program_for
+from solvers.general.program import CompiledModel, program_for
 from solvers.general.solver import General
 from solvers.general.tracing import DEVICE_METRICS, RESULT_METRICS, Outputs
 from solvers.models.catalogue import ModelError
@@ -76,7 +76,7 @@ def _planned_on(problem: Problem, scheme: Scheme) -> Problem:
     return assume_harvester(assume_surface(problem, scheme), scheme)
 
 
-def _from_plugin(program: Program, x: Any) -> ModelSolution:
+def _from_plugin(program: CompiledModel, x: Any) -> ModelSolution:
     """Each variable is moved onto its set if it is off by less than one part in 1,000, and refused if by more."""
     kinds, variables = program.trace.variables, {}
     if not isinstance(x, Mapping) or x.keys() != kinds.keys():
@@ -98,7 +98,7 @@ def _from_plugin(program: Program, x: Any) -> ModelSolution:
 
 
 def _result(
-    program: Program, solution: ModelSolution, planned: Outputs, achieved: Outputs, solve_seconds: float
+    program: CompiledModel, solution: ModelSolution, planned: Outputs, achieved: Outputs, solve_seconds: float
 ) -> Result:
     if not np.isfinite(np.append(achieved.bits, achieved.objective or 0)).all():
         raise ModelError(

@@ -1,9 +1,10 @@
 """A model made ready for one system and scheme: traced once, and compiled only if its form is new."""
 
 import math
+import re
 from collections import OrderedDict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import cloudpickle
@@ -14,7 +15,7 @@ from solvers.arrays import Array, Reals
 from solvers.general import compiler
 from solvers.general.faults import blamed_on
 from solvers.general.interpreter import equations, numbers_of, rerun
-from solvers.general.layout import Layout
+from solvers.general.layout import VariableLayout
 from solvers.general.merit import LANES, dial_count, merit_function
 from solvers.general.rewrites import corner
 from solvers.general.tracing import Outputs, Trace, abstract, channel_arrays, trace
@@ -23,10 +24,10 @@ from solvers.problem import Channels, Problem
 from solvers.scheme import Scheme
 
 _MOST_KEPT = 256
-_kept: OrderedDict[tuple[type, bytes], "Program"] = OrderedDict()
+_kept: OrderedDict[tuple[type, bytes], "CompiledModel"] = OrderedDict()
 
 
-class Program:
+class CompiledModel:
     """Its methods have to run under `compiler.our_settings`."""
 
     def __init__(self, model: Any, problem: Problem, scheme: Scheme) -> None:
@@ -34,7 +35,7 @@ class Program:
         self.trace = trace(model, problem, scheme)
         is_plugin = isinstance(problem.harvester, CustomHarvester)
         self._exact = trace(model, problem, scheme, exact=True) if is_plugin else self.trace
-        self.layout = Layout(self.trace.variables, problem.channels.irs_elements)
+        self.layout = VariableLayout(self.trace.variables, problem.channels.irs_elements)
         self.devices, self.max_min = problem.channels.devices, scheme.objective == "max-min"
         self.weights, self.floors = problem.weights, problem.min_throughput_bits
         self.limit_sizes = [math.prod(value.shape) for value, _ in self.trace.shapes.limits.values()]
@@ -77,21 +78,22 @@ class Program:
         )
         channels = self.trace.jaxpr.in_avals[len(self.trace.variables) : -1]
         function = merit_function(self.trace, maps, max_min=self.max_min)
+        lowered = cache(lambda: compiler.lower(function, rows, *numbers, *abstract(list(channels))))
         with blamed_on(self._method):
-            forms = (
-                self._lowered.as_text(),
-                _lower(maps).as_text(),
-                _form(self.trace),
-                self.max_min,
-                self._corners,
-            )
-            executable = compiler.compiled(
-                repr(forms), lambda: compiler.lower(function, rows, *numbers, *abstract(list(channels)))
-            )
+            # Lowering the gradient takes long, so the model's own form stands for it where it can.
+            if re.search("custom_[jv][vj]p|stop_gradient", str(self.trace.jaxpr)):
+                identity = lowered().as_text()
+            else:
+                texts = self._lowered.as_text(), _lower(maps).as_text()
+                identity = repr((texts, _form(self.trace), self.max_min, self._corners))
+            executable = compiler.compiled(identity, lowered)
         return executable, jax.device_put(numbers, compiler.device())
 
 
-def program_for(model: Any, problem: Problem, scheme: Scheme) -> Program:
+Program = CompiledModel
+
+
+def program_for(model: Any, problem: Problem, scheme: Scheme) -> CompiledModel:
     """The same one as before, while the model, the system and the sizes have the same values."""
     system = {name: value for name, value in vars(problem).items() if name != "channels"}
     harvester = system.pop("harvester")
@@ -101,8 +103,8 @@ def program_for(model: Any, problem: Problem, scheme: Scheme) -> Program:
     try:
         key = type(model), cloudpickle.dumps((model, system, type(harvester), curve, scheme, shapes))
     except Exception:
-        return Program(model, problem, scheme)
-    _kept[key] = program = _kept.pop(key, None) or Program(model, problem, scheme)
+        return CompiledModel(model, problem, scheme)
+    _kept[key] = program = _kept.pop(key, None) or CompiledModel(model, problem, scheme)
     if len(_kept) > _MOST_KEPT:
         _kept.popitem(last=False)
     return program

@@ -7,13 +7,13 @@ variables are taken to belong to one slot if they have one index, counted from t
 import numpy as np
 
 from solvers.arrays import Flags, Reals
-from solvers.general.layout import Layout
+from solvers.general.layout import VariableLayout
 from solvers.general.tune import T
 from solvers.models import Shares
 
 
 class Redrawer:
-    def __init__(self, layout: Layout, is_fixed: Flags, rng: np.random.Generator) -> None:
+    def __init__(self, layout: VariableLayout, is_fixed: Flags, rng: np.random.Generator) -> None:
         self._layout, self._is_fixed, self._rng = layout, is_fixed, rng
         self._parts = [part for part in layout.parts if not is_fixed[part.blocks].all()]
         self._shares = [part for part in self._parts if isinstance(part.kind, Shares)]

@@ -1,7 +1,8 @@
 """Operations that the climb runs in another form. A row's value never comes from these.
 
-Sines are an optimisation: XLA calls the C library for each, where a polynomial vectorises. A climb stalls
-on a kink and on level ground, so while a start is young the one is rounded and the other given a slope.
+Two are optimisations: XLA calls a library for each sine and for each product of small matrices, where plain
+arithmetic vectorises. The others keep a climb from stalling: while a start is young, a kink is rounded and
+level ground is given a slope; and a root of zero has no slope, in place of one that spoils the gradient.
 """
 
 import math
@@ -21,16 +22,19 @@ VERBATIM = "verbatim"
 _TERMS = 11
 _SIGNS = {"max": 1, "min": -1, "reduce_max": 1, "reduce_min": -1}
 _LARGEST_GUARD = 1e-9
+_LONGEST_SUM = 8
 
 
-def climbing_rules(softness: Array, rounding: Array) -> dict[str, Rule]:
-    """With both at zero, the values are the model's own."""
+def climbing_rules(softness: Array, rounding: Array, is_strict: Array) -> dict[str, Rule]:
+    """With no rounding, the values are the model's own."""
     return {
+        "dot_general": _small_product,
         "exp": _exp,
         "sin": lambda _, angle: cos_sin(angle)[1] if angle.dtype == float else None,
         "cos": lambda _, angle: cos_sin(angle)[0] if angle.dtype == float else None,
-        "sqrt": lambda _, value: _root(value) if value.dtype == float else None,
-    } | dict.fromkeys(_SIGNS, partial(_extreme, softness, rounding))
+        **dict.fromkeys(("sqrt", "cbrt", "pow"), partial(_root, is_strict)),
+        **dict.fromkeys(_SIGNS, partial(_extreme, softness, rounding)),
+    }
 
 
 def corner(equation: JaxprEqn) -> str | None:
@@ -68,10 +72,19 @@ def _exp(_: JaxprEqn, power: Array) -> Array | None:
     return lax.complex(size * cos, size * sin)
 
 
-def _root(value: Array) -> Array:
-    """With no slope at zero, where an infinite one would spoil the whole gradient."""
-    is_zero = value == 0
-    return jnp.where(is_zero, 0, jnp.sqrt(jnp.where(is_zero, 1, value)))
+def _small_product(equation: JaxprEqn, a: Array, b: Array) -> Array | None:
+    (summed_a, summed_b), (batch_a, batch_b) = equation.params["dimension_numbers"]
+    if not (a.dtype == b.dtype == complex and len(summed_a) == 1 and a.shape[summed_a[0]] <= _LONGEST_SUM):
+        return None
+    a = jnp.moveaxis(a, (*batch_a, *summed_a), (*range(len(batch_a)), -1))
+    b = jnp.moveaxis(b, (*batch_b, *summed_b), (*range(len(batch_b)), -1))
+    own_a, own_b = range(len(batch_a), a.ndim - 1), range(a.ndim - 1, equation.outvars[0].aval.ndim)
+    return (jnp.expand_dims(a, tuple(own_b)) * jnp.expand_dims(b, tuple(own_a))).sum(axis=-1)
+
+
+def _root(is_strict: Array, equation: JaxprEqn, base: Array, *power: Array) -> Array:
+    base = jnp.where((base == 0) & ~is_strict, lax.stop_gradient(base), base)
+    return equation.primitive.bind(base, *power, **equation.params)
 
 
 def _extreme(softness: Array, rounding: Array, equation: JaxprEqn, *operands: Array) -> Array | None:

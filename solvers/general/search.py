@@ -9,7 +9,7 @@ import numpy as np
 from solvers.arrays import Flags, Reals
 from solvers.general.lanes import MARGIN, Lanes, Point
 from solvers.general.merit import LANES, dials_of
-from solvers.general.program import Program
+from solvers.general.program import CompiledModel
 from solvers.general.redrawing import Redrawer
 from solvers.general.tune import T
 
@@ -31,7 +31,7 @@ class Found(NamedTuple):
 
 
 def search(
-    program: Program,
+    program: CompiledModel,
     evaluate: Callable[[Reals], Reals],
     is_fixed: Flags,
     allowance: Allowance,
@@ -62,8 +62,8 @@ def search(
         if first is not None and (
             leader is None
             or ranks[first] >= leader.rank
-            or has_converged[first]
-            and ranks[first] > _lowered(leader, 3 * allowance.tolerance, devices)
+            or (has_converged[first]
+            and ranks[first] > _lowered(leader, 3 * allowance.tolerance, devices))
         ):
             leader = lanes.point(first, ranks[first], has_converged[first])
         if leader is not None and _lowered(leader, T.sig, devices) > mark:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from solvers.general.ascent import advance, climbers
-from solvers.general.program import Program
+from solvers.general.program import CompiledModel
 from solvers.general.search import Allowance, search
 from solvers.models import Phases
 from solvers.problem import Channels
@@ -40,7 +40,7 @@ class General:
         advance(climbers(1, 1, 1, 0, 1), evaluated, np.zeros(1, np.int64), np.ones(1), np.ones(8))
 
     def optimize(
-        self, program: Program, channels: Channels, scheme: Scheme, rng: np.random.Generator
+        self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator
     ) -> ModelSolution | None:
         """None if the value or its gradient is nowhere finite."""
         is_fixed = program.layout.blocks_of(Phases) & (scheme.irs == "random")
