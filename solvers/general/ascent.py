@@ -24,7 +24,7 @@ class Climbers(NamedTuple):
     points: Reals
     gradients: Reals
     readings: Reals
-    """At the point; the first is the merit, which is minus infinity where that or its gradient is not finite."""
+    """At the point; the first is the merit, or minus infinity where that or its gradient is not finite."""
     baselines: Reals
     """The merit when the dials last changed."""
     is_stale: Flags

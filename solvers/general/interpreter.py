@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.source_info_util import user_context
 
 from solvers.arrays import Array, Reals
 
@@ -101,7 +102,8 @@ def _apply(equation: JaxprEqn, operands: list[Array], rules: Mapping[str, Rule])
     primitive = equation.primitive
     if primitive.name in rules and (result := rules[primitive.name](equation, *operands)) is not None:
         return [result]
-    with equation.ctx.manager:
+    # So that what JAX cannot differentiate or compile is blamed on the user's line.
+    with user_context(equation.source_info.traceback), equation.ctx.manager:
         results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return results if primitive.multiple_results else [results]
 

@@ -94,7 +94,7 @@ class Lanes:
 
     def climb(self) -> None:
         """One stage."""
-        state, layout = self._state, self._program.layout
+        state = self._state
         state.baselines[:] = self.readings.merit
         if self._is_unscaled.any():
             self._step()

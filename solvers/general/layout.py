@@ -68,7 +68,7 @@ class VariableLayout:
 
 
 def _block_shape(kind: Variable, irs_elements: int) -> tuple[int, ...]:
-    """The variable's shape, with 1 for each axis that runs within a block: over elements, or along a vector."""
+    """The variable's shape, with 1 for each axis within a block: over elements, or along a vector."""
     within = [length == irs_elements > 4 for length in kind.shape]
     if within and (isinstance(kind, Normalized) or not any(within)):
         is_list = len(within) == 1 and kind.shape[0] <= _LONGEST_LIST and not isinstance(kind, Phases)

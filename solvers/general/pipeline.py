@@ -77,7 +77,7 @@ def _planned_on(problem: Problem, scheme: Scheme) -> Problem:
 
 
 def _from_plugin(program: CompiledModel, x: Any) -> ModelSolution:
-    """Each variable is moved onto its set if it is off by less than one part in 1,000, and refused if by more."""
+    """A variable is moved onto its set if it is off by up to one part in 1,000, and refused if by more."""
     kinds, variables = program.trace.variables, {}
     if not isinstance(x, Mapping) or x.keys() != kinds.keys():
         given = ", ".join(map(str, x)) if isinstance(x, Mapping) else f"a {type(x).__name__}"

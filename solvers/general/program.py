@@ -16,7 +16,7 @@ from solvers.general import compiler
 from solvers.general.faults import blamed_on
 from solvers.general.interpreter import equations, numbers_of, rerun
 from solvers.general.layout import VariableLayout
-from solvers.general.merit import LANES, dial_count, merit_function
+from solvers.general.merit import LANES, dial_count, dials_of, merit_function
 from solvers.general.rewrites import corner
 from solvers.general.tracing import Outputs, Trace, abstract, channel_arrays, trace
 from solvers.harvesters import CustomHarvester
@@ -41,6 +41,7 @@ class CompiledModel:
         self.limit_sizes = [math.prod(value.shape) for value, _ in self.trace.shapes.limits.values()]
         self._corners = [corner(equation) for equation in equations(self.trace.jaxpr)]
         self.has_kinks = "kink" in self._corners
+        self._row_length = self.layout.size + dial_count(self.devices, self.devices + sum(self.limit_sizes))
         self._goal = np.stack([self.weights, self.floors])
 
     def merit_on(self, channels: Channels) -> Callable[[Reals], Reals]:
@@ -48,6 +49,14 @@ class CompiledModel:
         executable, numbers = self._merit
         given = [*numbers, *jax.device_put(jax.tree.leaves(channel_arrays(channels)), compiler.device())]
         return lambda rows: np.asarray(executable(rows, *given))
+
+    def probe(self, channels: Channels, free: Reals) -> tuple[Reals, Reals]:
+        """At each row of free numbers: the gradient that a young start has, and the `Readings`."""
+        rows = np.ones((-(-len(free) // LANES) * LANES, self._row_length))
+        rows[:, : self.layout.size] = np.resize(free, (len(rows), self.layout.size))
+        dials_of(rows[:, self.layout.size :], self.devices).rounding[:] = 0.1
+        found = np.vstack([*map(self.merit_on(channels), rows.reshape(-1, LANES, self._row_length))])
+        return found[: len(free), : self.layout.size], found[: len(free), self.layout.size :]
 
     def outputs(self, channels: Channels, x: dict[str, np.ndarray]) -> Outputs:
         """The model's own `evaluate`, with nothing replaced."""
@@ -73,9 +82,7 @@ class CompiledModel:
     def _merit(self) -> tuple[Any, list[Array]]:
         maps = jax.make_jaxpr(self.layout.unpack)(np.zeros(self.layout.size))
         numbers = [numbers_of(self.trace.jaxpr), numbers_of(maps), self._goal]
-        rows = np.zeros(
-            (LANES, self.layout.size + dial_count(self.devices, self.devices + sum(self.limit_sizes)))
-        )
+        rows = np.zeros((LANES, self._row_length))
         channels = self.trace.jaxpr.in_avals[len(self.trace.variables) : -1]
         function = merit_function(self.trace, maps, max_min=self.max_min)
         lowered = cache(lambda: compiler.lower(function, rows, *numbers, *abstract(list(channels))))

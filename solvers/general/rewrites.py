@@ -25,7 +25,7 @@ _LARGEST_GUARD = 1e-9
 _LONGEST_SUM = 8
 
 
-def climbing_rules(softness: Array, rounding: Array, is_strict: Array) -> dict[str, Rule]:
+def climbing_rules(softness: Array, rounding: Array, is_strict: Array = np.True_) -> dict[str, Rule]:
     """With no rounding, the values are the model's own."""
     return {
         "dot_general": _small_product,

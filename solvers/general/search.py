@@ -14,15 +14,6 @@ from solvers.general.redrawing import Redrawer
 from solvers.general.tune import T
 
 
-class Allowance(NamedTuple):
-    """In stages of the climb, never in time."""
-
-    patience: int
-    """How long the search goes on without a gain that matters."""
-    most: int
-    tolerance: float
-
-
 class Found(NamedTuple):
     free: Reals | None
     """None if no point had a finite value and gradient."""
@@ -34,17 +25,16 @@ def search(
     program: CompiledModel,
     evaluate: Callable[[Reals], Reals],
     is_fixed: Flags,
-    allowance: Allowance,
     rng: np.random.Generator,
+    patience: int,
+    most: int,
+    tolerance: float,
 ) -> Found:
     lanes, redrawer = Lanes(program, evaluate, is_fixed), Redrawer(program.layout, is_fixed, rng)
     is_hard = (
         lanes.has_constraints or program.max_min or program.has_kinks or program.trace.harvester.has_threshold
     )
-    patience, most = (
-        stages * (3 if is_hard else 1)
-        for stages in (T.patience or allowance.patience, T.most or allowance.most)
-    )
+    patience, most = (stages * (3 if is_hard else 1) for stages in (T.patience or patience, T.most or most))
     everything, devices = np.ones(program.layout.blocks, bool), program.devices
     for lane in range(LANES):
         lanes.start(lane, redrawer.fresh(), None, everything, np.zeros(devices))
@@ -54,7 +44,7 @@ def search(
     moves = [-1] * LANES
     for stage in range(most):
         lanes.climb()
-        ranks, has_converged = lanes.ranks(), lanes.have_converged(allowance.tolerance)
+        ranks, has_converged = lanes.ranks(), lanes.have_converged(tolerance)
         is_grown = lanes.is_alive & (lanes.ages > T.settle) & (lanes.dials.softness == 0)
         first = max(
             np.flatnonzero(is_grown & (lanes.dials.rounding < 0.02)), key=ranks.__getitem__, default=None
@@ -62,8 +52,7 @@ def search(
         if first is not None and (
             leader is None
             or ranks[first] >= leader.rank
-            or (has_converged[first]
-            and ranks[first] > _lowered(leader, 3 * allowance.tolerance, devices))
+            or (has_converged[first] and ranks[first] > _lowered(leader, 3 * tolerance, devices))
         ):
             leader = lanes.point(first, ranks[first], has_converged[first])
         if leader is not None and _lowered(leader, T.sig, devices) > mark:

@@ -1,17 +1,25 @@
 """The general solver's efforts, and its way from a program to a point."""
 
 from functools import cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solvers.general.ascent import advance, climbers
 from solvers.general.program import CompiledModel
-from solvers.general.search import Allowance, search
 from solvers.models import Phases
 from solvers.problem import Channels
 from solvers.scheme import Scheme
 from solvers.solution import ModelSolution
+
+
+class Allowance(NamedTuple):
+    """In stages of the climb, never in time."""
+
+    patience: int
+    """How long the search goes on without a gain that matters."""
+    most: int
+    tolerance: float
+
 
 _ALLOWANCES = {
     "fast": Allowance(patience=3, most=12, tolerance=1e-3),
@@ -35,6 +43,8 @@ class General:
     @cache
     def load() -> None:
         """Load the climb's kernel, so that no solve is timed while it does."""
+        from solvers.general.ascent import advance, climbers
+
         evaluated = np.zeros((1, 2))
         evaluated.setflags(write=False)
         advance(climbers(1, 1, 1, 0, 1), evaluated, np.zeros(1, np.int64), np.ones(1), np.ones(8))
@@ -43,9 +53,11 @@ class General:
         self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator
     ) -> ModelSolution | None:
         """None if the value or its gradient is nowhere finite."""
+        from solvers.general.search import search  # Numba loads with it, and a check has no need of that
+
         is_fixed = program.layout.blocks_of(Phases) & (scheme.irs == "random")
         with np.errstate(all="ignore"):
-            found = search(program, program.merit_on(channels), is_fixed, self.allowance, rng)
+            found = search(program, program.merit_on(channels), is_fixed, rng, *self.allowance)
         if found.free is None:
             return None
         return ModelSolution(

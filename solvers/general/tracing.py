@@ -164,8 +164,8 @@ def _checked_limit(name: str, pair: Any) -> tuple[Array, Array]:
 def check_positive(name: str, limit: np.ndarray) -> None:
     if not np.all(limit > 0):
         raise ValueError(
-            f"the limit of at_most[{name!r}] must be positive; got {np.min(limit):g}. Move terms across until "
-            "it is: a - b <= 0 is (a, b), and a >= b is (b, a)"
+            f"the limit of at_most[{name!r}] must be positive; got {np.min(limit):g}. Move terms across "
+            "until it is: a - b <= 0 is (a, b), and a >= b is (b, a)"
         )
 
 
