@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ray_sim.channels.sizes import PATHS, UPLINKS
-from ray_sim.channels.survey import Survey
+from ray_sim.channels.statistics import ChannelStatistics
 from ray_sim.errors import listing
 from solvers.arrays import Reals
 
@@ -22,13 +22,15 @@ def _db(gain: float) -> str:
     return f"{10 * math.log10(gain):.0f} dB"
 
 
-def value_cautions(survey: Survey, reciprocal: bool, scales_self_interference: bool) -> Iterator[str]:
+def value_cautions(
+    statistics: ChannelStatistics, reciprocal: bool, scales_self_interference: bool
+) -> Iterator[str]:
     """What any one realization would show."""
-    gains = survey.link_gains(reciprocal)
+    gains = statistics.link_gains(reciprocal)
     yield from _dead_directions(gains)
-    yield from _real_links(survey, gains)
-    yield from _scale(survey, gains)
-    yield from _uplinks(survey, reciprocal)
+    yield from _real_links(statistics, gains)
+    yield from _scale(statistics, gains)
+    yield from _uplinks(statistics, reciprocal)
     if scales_self_interference and 0 < gains.get("self_interference", 0) < _LEAST_UNIT_GAIN:
         yield (
             f"self_interference has a gain of {_db(gains['self_interference'])}, and si_db scales it again, "
@@ -51,17 +53,17 @@ def _dead_directions(gains: Mapping[str, float]) -> Iterator[str]:
         yield f"no device has {direction}, so every throughput is 0: {listing(zeros)} are all zero. {fix}"
 
 
-def _real_links(survey: Survey, gains: Mapping[str, float]) -> Iterator[str]:
-    sample = survey.sample()
+def _real_links(statistics: ChannelStatistics, gains: Mapping[str, float]) -> Iterator[str]:
+    sample = statistics.sample()
     live = [link for link in PATHS if link in sample and gains[link]]
-    real = [link for link in live if link not in survey.complex_links]
+    real = [link for link in live if link not in statistics.complex_links]
     if real == live:
         subject = "no link has an imaginary part"
     else:
         # Beside complex links, a real one is sound if it is a line of sight or the same throughout.
         real = [link for link in real if _fades(sample[link])]
         subject = f"there is no imaginary part in {listing(real)}"
-    if real and survey.signed_links.isdisjoint(real):
+    if real and statistics.signed_links.isdisjoint(real):
         yield (
             f"{subject}, and the values are real and never negative, as power gains |h|^2 or magnitudes are. "
             "They are read as complex amplitudes h: give those, or at least the square roots of power gains."
@@ -82,11 +84,11 @@ def _fades(sample: np.ndarray) -> bool:
     )
 
 
-def _scale(survey: Survey, gains: Mapping[str, float]) -> Iterator[str]:
+def _scale(statistics: ChannelStatistics, gains: Mapping[str, float]) -> Iterator[str]:
     direct = max(gains["hap_device"], gains["device_hap"])
     by_element = max(gains["hap_irs"] * gains["irs_device"], gains["irs_hap"] * gains["device_irs"])
-    if survey.peak_gain > 1:
-        finding = f"it has an end-to-end gain of up to {survey.peak_gain:.3g}, above 1"
+    if statistics.peak_gain > 1:
+        finding = f"it has an end-to-end gain of up to {statistics.peak_gain:.3g}, above 1"
     elif direct > _STRONGEST_HOP:
         finding = f"the direct link has a mean gain of {_db(direct)}, which needs a distance of centimetres"
     elif by_element > _STRONGEST_HOP**2:
@@ -100,19 +102,19 @@ def _scale(survey: Survey, gains: Mapping[str, float]) -> Iterator[str]:
     )
 
 
-def _uplinks(survey: Survey, reciprocal: bool) -> Iterator[str]:
-    given = survey.sample()
+def _uplinks(statistics: ChannelStatistics, reciprocal: bool) -> Iterator[str]:
+    given = statistics.sample()
     others = [
         up
         for down, up in UPLINKS.items()
-        if {down, up} <= given.keys() and up not in survey.transposed_uplinks
+        if {down, up} <= given.keys() and up not in statistics.transposed_uplinks
     ]
     if reciprocal and others:
         yield (
             f"with channels.reciprocal = true, the transposes of the downlinks take the place of "
             f"{listing(others)}, which hold other values. To use those, remove the key."
         )
-    elif conjugates := [up for up in others if up in survey.conjugate_uplinks]:
+    elif conjugates := [up for up in others if up in statistics.conjugate_uplinks]:
         yield (
             f"the uplink is the conjugate transpose of the downlink in {listing(conjugates)}. Reciprocity "
             "is the plain transpose (.' in MATLAB, not '), and the conjugate shows a false gain for phases "
@@ -121,31 +123,33 @@ def _uplinks(survey: Survey, reciprocal: bool) -> Iterator[str]:
         )
 
 
-def repeat_cautions(survey: Survey) -> Iterator[str]:
-    if 0 < survey.blank < survey.count:
-        runs = [str(first) if first == last else f"{first} to {last}" for first, last in survey.blank_runs]
-        is_whole = sum(last - first + 1 for first, last in survey.blank_runs) == survey.blank
+def repeat_cautions(statistics: ChannelStatistics) -> Iterator[str]:
+    if 0 < statistics.blank < statistics.count:
+        runs = [
+            str(first) if first == last else f"{first} to {last}" for first, last in statistics.blank_runs
+        ]
+        is_whole = sum(last - first + 1 for first, last in statistics.blank_runs) == statistics.blank
         yield (
-            f"{survey.blank:,} of the {survey.count:,} realizations are all zero: {', '.join(runs)}"
+            f"{statistics.blank:,} of the {statistics.count:,} realizations are all zero: {', '.join(runs)}"
             f"{'' if is_whole else ' and more'} (counting from 0). They count as zero throughput, which is "
             "right for true outages. If they were never filled, or no path was traced, remove them."
         )
-    distinct, compared = survey.distinct()
+    distinct, compared = statistics.distinct()
     if distinct < compared:
         yield (
-            f"only {distinct:,} of {'the ' * (compared == survey.count)}{compared:,} realizations differ, "
-            "and the others repeat them, so confidence intervals are too narrow, by a factor of "
+            f"only {distinct:,} of {'the ' * (compared == statistics.count)}{compared:,} realizations "
+            "differ, and the others repeat them, so confidence intervals are too narrow, by a factor of "
             f"{math.sqrt(compared / distinct):.2g} or more. Is the scene static, or the seed set again in "
             "each batch? Keep each realization once."
         )
 
 
-def order_cautions(survey: Survey, used: int, stops_early: bool) -> Iterator[str]:
+def order_cautions(statistics: ChannelStatistics, used: int, stops_early: bool) -> Iterator[str]:
     """Whether the start of the file, which may be all that is used, can stand for the whole."""
-    start = math.ceil(min(used, survey.count // 3 if stops_early else used) / survey.level_stride)
+    start = math.ceil(min(used, statistics.count // 3 if stops_early else used) / statistics.level_stride)
     drifts = {
         link: float(levels[:start].mean() - levels[start:].mean())
-        for link, levels in survey.levels_db().items()
+        for link, levels in statistics.levels_db().items()
         if 0 < start < len(levels) and _is_ordered(levels, start)
     }
     link = max(drifts, key=lambda link: abs(drifts[link]), default=None)
@@ -153,7 +157,7 @@ def order_cautions(survey: Survey, used: int, stops_early: bool) -> Iterator[str
         use = (
             "[stop] may end a point early"
             if stops_early
-            else f"only the first {used:,} of {survey.count:,} are used"
+            else f"only the first {used:,} of {statistics.count:,} are used"
         )
         yield (
             f"its realizations are in order, as along a route or a grid: {link} drifts, and is "

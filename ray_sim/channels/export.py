@@ -16,7 +16,7 @@ from ray_sim.channels.files.checked import export_mark
 from ray_sim.channels.formats import MAT_USER_BLOCK
 from ray_sim.channels.formats.storage import BLOCK_BYTES
 from ray_sim.channels.interface import ChannelSource
-from ray_sim.channels.survey import Survey
+from ray_sim.channels.statistics import ChannelStatistics
 from ray_sim.errors import InputError, shorten
 from solvers.problem import LINK_AXES
 
@@ -42,9 +42,11 @@ def write_channels(
         raise InputError(f"--mat-version is for a .mat file, not for {path}.")
     try:
         with tempfile.TemporaryDirectory(prefix=".wpcn-sim-", dir=path.parent) as scratch:
-            arrays, survey = _collect(source, count, Path(scratch), mat_version)
+            arrays, statistics = _collect(source, count, Path(scratch), mat_version)
             # A copy of another file, or of doubtful channels, keeps the warnings of its original.
-            mark = "" if source.realizations or source.cautions(count, False, True) else export_mark(survey)
+            mark = (
+                "" if source.realizations or source.cautions(count, False, True) else export_mark(statistics)
+            )
             if last:
                 arrays = {name: np.moveaxis(values, 0, -1) for name, values in arrays.items()}
             draft, variables = Path(scratch, "draft" + suffix), _variable_names(list(arrays))
@@ -106,13 +108,13 @@ def _blocks(source: ChannelSource, count: int) -> Iterator[Arrays]:
 
 def _collect(
     source: ChannelSource, count: int, scratch: Path, mat_version: str | None
-) -> tuple[Arrays, Survey]:
+) -> tuple[Arrays, ChannelStatistics]:
     """Each array with the realization first, backed by a file, since they may not fit in memory."""
-    survey = Survey(count, source.sizes, source.bytes_per_realization)
+    statistics = ChannelStatistics(count, source.sizes, source.bytes_per_realization)
     for number, block in enumerate(_blocks(source, count)):
         if not number:
             _check_room([count * values[0].nbytes for values in block.values()], scratch, mat_version)
-        survey.add(block)
+        statistics.add(block)
         for index, values in enumerate(block.values()):
             with (scratch / str(index)).open("ab") as file:
                 file.write(values.tobytes())
@@ -120,7 +122,7 @@ def _collect(
         name: np.asarray(np.memmap(scratch / str(index), values.dtype, "r", shape=(count, *values.shape[1:])))
         for index, (name, values) in enumerate(block.items())
     }
-    return arrays, survey
+    return arrays, statistics
 
 
 def _check_room(sizes: list[int], scratch: Path, mat_version: str | None) -> None:

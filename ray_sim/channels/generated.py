@@ -13,7 +13,7 @@ from ray_sim.channels.interface import ChannelSource
 from ray_sim.channels.placement import Placement
 from ray_sim.channels.realization import Realization, as_channels
 from ray_sim.channels.sizes import Sizes, missing_links, with_both_directions
-from ray_sim.channels.survey import BadValueError, Survey
+from ray_sim.channels.statistics import BadValueError, ChannelStatistics
 from ray_sim.errors import InputError, listing, shorten
 from ray_sim.plugins import Plugin
 from solvers.arrays import Reals
@@ -54,7 +54,7 @@ class GeneratedSource(ChannelSource):
 
     def gains(self) -> Gains:
         return measured_gains(
-            with_both_directions(self._trials, self.reciprocal), self._survey.link_gains(self.reciprocal)
+            with_both_directions(self._trials, self.reciprocal), self._statistics.link_gains(self.reciprocal)
         )
 
     def check(self, self_interference_for: str | None = None) -> None:
@@ -71,10 +71,10 @@ class GeneratedSource(ChannelSource):
         self._placement.check()
 
     def _own_cautions(self, used: int, stops_early: bool, scales_self_interference: bool) -> list[str]:
-        slips = value_cautions(self._survey, self.reciprocal, scales_self_interference)
+        doubts = value_cautions(self._statistics, self.reciprocal, scales_self_interference)
         return [
             *(f"channels.options: {warning}" for warning in self._plugin.warnings),
-            *(f"{self.title}: {slip}" for slip in slips),
+            *(f"{self.title}: {doubt}" for doubt in doubts),
         ]
 
     @cached_property
@@ -101,13 +101,13 @@ class GeneratedSource(ChannelSource):
         return {name: np.stack([draw[name] for draw in draws]) for name in draws[0]}
 
     @cached_property
-    def _survey(self) -> Survey:
-        survey = Survey(len(self._trial_places), self.sizes, self.bytes_per_realization)
+    def _statistics(self) -> ChannelStatistics:
+        statistics = ChannelStatistics(len(self._trial_places), self.sizes, self.bytes_per_realization)
         try:
-            survey.add(self._trials)
+            statistics.add(self._trials)
         except BadValueError as error:
             raise InputError(f"{self.title} returned {error}. Give linear amplitudes.") from None
-        return survey
+        return statistics
 
     def _generate(self, realization: int, devices: Reals) -> dict[str, np.ndarray]:
         entropy = np.array([self._seed, realization], np.uint64).view(np.uint32)

@@ -68,7 +68,7 @@ class ChannelSource(ABC):
     def cautions(
         self, realizations: int, stops_early: bool = False, scales_self_interference: bool = False
     ) -> list[str]:
-        """What is allowed but most often a slip, for a study that uses at most so many realizations."""
+        """What is allowed but most often a mistake, for a study that uses at most so many realizations."""
         found = self._own_cautions(realizations, stops_early, scales_self_interference)
         if (size := self.bytes_per_realization / limits.GIB) > 1:
             found.append(f"one realization takes {size:.1f} GiB, and each worker needs several times that.")
@@ -81,6 +81,10 @@ class ChannelSource(ABC):
     @abstractmethod
     def realize(self, realization: int, arrays: Mapping[str, np.ndarray] | None = None) -> Realization:
         """`arrays` is this realization's part of what `read` gave."""
+
+    def stand_in(self) -> Channels:
+        """Channels with the shapes and types of every realization, for which no file is opened."""
+        return self.realize(0).channels
 
     @abstractmethod
     def gains(self) -> Gains: ...

@@ -61,7 +61,7 @@ class _TextLoader(SourceFileLoader):
         super().exec_module(module)
 
 
-class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class _PluginFinder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Also lends the latest plug-in's modules their plain names, which a pickle in an option may hold."""
 
     serves_plugins = True
@@ -98,7 +98,7 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._lent.add(module.__name__)
 
 
-_FINDER = _Finder()
+_FINDER = _PluginFinder()
 _resident_versions: dict[str, tuple[str, dict[str, str]]] = {}
 """The hashes of each resident package when this process last took it."""
 

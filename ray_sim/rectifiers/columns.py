@@ -12,7 +12,7 @@ from solvers.arrays import Reals
 
 
 @dataclass(frozen=True)
-class Columns:
+class CurveColumns:
     input: int
     output: int
     overrules_names: bool = False
@@ -20,7 +20,7 @@ class Columns:
     warnings: tuple[str, ...] = ()
 
 
-def choose_columns(table: NumberTable, rows: list[TableLine], request: CurveRequest) -> Columns:
+def choose_columns(table: NumberTable, rows: list[TableLine], request: CurveRequest) -> CurveColumns:
     """Columns that the request does not name are chosen only where the table leaves no doubt."""
     given = [
         None if name is None else table.column(name) for name in (request.input_column, request.output_column)
@@ -35,7 +35,7 @@ def choose_columns(table: NumberTable, rows: list[TableLine], request: CurveRequ
         return chooser.choose_output(given_input)
     name = shorten(table.names[given_output])
     doubts = [f"{name} is read as the output as asked, though its name says that it is reflected power."]
-    return Columns(given_input, given_output, warnings=tuple(doubts if units.is_reflected(name) else ()))
+    return CurveColumns(given_input, given_output, warnings=tuple(doubts if units.is_reflected(name) else ()))
 
 
 class _Chooser:
@@ -61,7 +61,7 @@ class _Chooser:
             inputs = self._named(self._free, units.INPUT_WORDS, units.OUTPUT_WORDS) or self._free[:1]
         return self._only(self._distinct(inputs), "input")
 
-    def choose_output(self, input_column: int) -> Columns:
+    def choose_output(self, input_column: int) -> CurveColumns:
         free = [each for each in self._free if each != input_column]
         usable = [each for each in free if not units.is_reflected(self._names[each])]
         if free and not usable:
@@ -77,7 +77,7 @@ class _Chooser:
         voltages = [each for each in voltages if not self._named([each], {"in", "input", "vin"})] or voltages
         voltages = self._named(voltages, units.OUTPUT_WORDS | {"vout", "vdc"}) or voltages
         if voltages and (self._request.load_ohm or self._request.output_unit in units.VOLTAGE_UNITS):
-            return Columns(input_column, self._only(voltages, "output"))
+            return CurveColumns(input_column, self._only(voltages, "output"))
 
         warnings: list[str] = []
         if len(efficiencies) == 1 and (rivals := outputs or powers):
@@ -96,7 +96,7 @@ class _Chooser:
         by_name = [each for each in free if each in self._outputs] or [
             each for each in free if each in self._powers
         ]
-        return Columns(input_column, chosen, len(by_name) == 1 and by_name != [chosen], tuple(warnings))
+        return CurveColumns(input_column, chosen, len(by_name) == 1 and by_name != [chosen], tuple(warnings))
 
     def _named(self, columns: list[int], hints: set[str], against: set[str] | None = None) -> list[int]:
         said = {index: set(units.words(self._names[index])) for index in columns}

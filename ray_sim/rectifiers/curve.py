@@ -22,7 +22,7 @@ _SUSPECT_EFFICIENCY = 0.005
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Curve:
+class RectifierCurve:
     path: Path = Path()
     sha256: str = ""
     inputs_w: Reals
@@ -42,7 +42,7 @@ class Curve:
         inputs_w, groups = np.unique(self.inputs_w, return_inverse=True)
         return inputs_w, np.minimum(np.bincount(groups, self.outputs_w) / np.bincount(groups), inputs_w)
 
-    def without_strays(self) -> "Curve":
+    def without_strays(self) -> "RectifierCurve":
         inputs_w, outputs_w = (np.delete(each, list(self.strays)) for each in (self.inputs_w, self.outputs_w))
         return replace(self, inputs_w=inputs_w, outputs_w=outputs_w, strays=())
 
@@ -51,7 +51,7 @@ class Curve:
         return f"{len(self.inputs_w)} points from {low:.1f} to {high:.1f} dBm: {self.reading}"
 
 
-def read_curve(path: Path, request: CurveRequest) -> Curve:
+def read_curve(path: Path, request: CurveRequest) -> RectifierCurve:
     content = read_small_file(path)
     file = None if workbook.is_workbook(content) else as_text(path, content)
     place, sheet = str(path), ""
@@ -91,7 +91,7 @@ def _choose_sheet(content: bytes, wanted: str | None) -> tuple[str, str]:
     return tables[0], sheets[tables[0]]
 
 
-def _extract(table: NumberTable, request: CurveRequest) -> Curve:
+def _extract(table: NumberTable, request: CurveRequest) -> RectifierCurve:
     selected = select_rows(table, request.where or {})
     chosen = choose_columns(table, selected, request)
     columns = (chosen.input, chosen.output)
@@ -137,7 +137,7 @@ def _extract(table: NumberTable, request: CurveRequest) -> Curve:
         )
     elif efficiency.min() > 0.98 and not units.is_efficiency(names[1]):
         notes.append(f"its output equals its input. Is {shorten(names[1])} the input again, in another unit?")
-    return Curve(
+    return RectifierCurve(
         inputs_w=inputs_w,
         outputs_w=outputs_w,
         strays=tuple(np.flatnonzero(is_stray).tolist()),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_sim.errors import InputError
-from ray_sim.rectifiers.curve import Curve
+from ray_sim.rectifiers.curve import RectifierCurve
 from solvers.arrays import Reals
 from solvers.harvesters import LinearHarvester, LogisticHarvester
 
@@ -52,7 +52,7 @@ class Fit:
         )
 
 
-def fit_curve(curve: Curve) -> Fit:
+def fit_curve(curve: RectifierCurve) -> Fit:
     """The linear model if the efficiency is flat, and else the logistic one. Stray readings do not count."""
     curve = curve.without_strays()
     efficiency = curve.outputs_w / curve.inputs_w
@@ -61,7 +61,7 @@ def fit_curve(curve: Curve) -> Fit:
     return fit_logistic(curve)
 
 
-def fit_logistic(curve: Curve) -> Fit:
+def fit_logistic(curve: RectifierCurve) -> Fit:
     if len(np.unique(curve.inputs_w)) < 3:
         raise InputError(f"{curve.path}: three parameters need points at three or more inputs.")
     # Scaling both axes alike keeps the efficiency as it is.

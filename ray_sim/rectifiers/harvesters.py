@@ -10,7 +10,7 @@ import numpy as np
 
 from ray_sim import plugins
 from ray_sim.errors import InputError, RunError, shorten
-from ray_sim.rectifiers.curve import Curve, read_curve
+from ray_sim.rectifiers.curve import RectifierCurve, read_curve
 from ray_sim.rectifiers.fit import peak_efficiency
 from ray_sim.rectifiers.keys import CURVE_KEYS, is_plugin, keys_of
 from ray_sim.rectifiers.request import CurveRequest
@@ -36,7 +36,7 @@ class BoundHarvester:
     model: str
     parameters: dict[str, Any]
     """Those of a logistic or a linear model."""
-    curve: Curve | None = None
+    curve: RectifierCurve | None = None
     plugin: plugins.Plugin | None = None
     plugin_table: tuple[Reals, Reals] | None = None
     """Its outputs at the inputs that it was tried on."""
@@ -92,7 +92,7 @@ class Harvesters:
     def input_hashes(self) -> dict[str, str]:
         return {str(curve.path): curve.sha256 for curve in self._curves()} | self._plugins.input_hashes
 
-    def _curves(self) -> Iterator[Curve]:
+    def _curves(self) -> Iterator[RectifierCurve]:
         return (each.curve for each in self._opened.values() if each.curve)
 
     def locate(self, key: str, value: Any) -> Any:

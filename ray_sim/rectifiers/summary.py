@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ray_sim.errors import InputError
-from ray_sim.rectifiers.curve import Curve
+from ray_sim.rectifiers.curve import RectifierCurve
 from ray_sim.rectifiers.fit import Fit
 from ray_sim.rectifiers.units import to_dbm
 
@@ -23,7 +23,7 @@ class Misfit:
     warning: str
 
 
-def find_misfit(curve: Curve, fit: Fit) -> Misfit | None:
+def find_misfit(curve: RectifierCurve, fit: Fit) -> Misfit | None:
     inputs_w, outputs_w = curve.without_strays().merged()
     measured, fitted = np.maximum(outputs_w, 0) / inputs_w, fit.output_w(inputs_w) / inputs_w
     errors = np.abs(fitted - measured)
@@ -45,7 +45,7 @@ def find_misfit(curve: Curve, fit: Fit) -> Misfit | None:
     )
 
 
-def describe_fit(curve: Curve, fit: Fit) -> list[str]:
+def describe_fit(curve: RectifierCurve, fit: Fit) -> list[str]:
     fitted = curve.without_strays()
     errors_w = fit.output_w(fitted.inputs_w) - fitted.outputs_w
     rms_w, efficiency_errors = np.sqrt(np.mean(errors_w**2)), np.abs(errors_w / fitted.inputs_w)
@@ -66,7 +66,7 @@ def describe_fit(curve: Curve, fit: Fit) -> list[str]:
     return lines
 
 
-def plot_fit(curve: Curve, fit: Fit, path: Path) -> None:
+def plot_fit(curve: RectifierCurve, fit: Fit, path: Path) -> None:
     """Output and efficiency against input. The second shows the errors at low power that the first hides."""
     if path.suffix.casefold() not in _FIGURE_SUFFIXES:
         raise InputError(f"--plot {path} must end in {', '.join(_FIGURE_SUFFIXES)}.")

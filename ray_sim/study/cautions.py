@@ -1,4 +1,4 @@
-"""Warnings about values that are allowed but are most often a slip. A source of channels has its own."""
+"""Warnings about values that are allowed but are most often a mistake. Channels have their own."""
 
 import math
 from collections.abc import Iterator
@@ -52,19 +52,19 @@ _PLAUSIBLE = (
 
 
 def find_cautions(study: "Study") -> list[str]:
-    slips = [*_implausible_values(study), *_missing_reserves(study), *_efficiency_assumed_known(study)]
-    return [*slips, *power_cautions(working_points(study))]
+    found = [*_implausible_values(study), *_missing_reserves(study), *_efficiency_assumed_known(study)]
+    return [*found, *power_cautions(working_points(study))]
 
 
 def _implausible_values(study: "Study") -> Iterator[str]:
     for key, lowest, highest, cause in _PLAUSIBLE:
-        slips = {
+        outliers = {
             place: value
             for place, values in study.scenarios.visit(partial(_given, key))
             for value in values
             if not lowest <= value <= highest
         }
-        yield from (f"{stated(place, value)} {cause}." for place, value in slips.items())
+        yield from (f"{stated(place, value)} {cause}." for place, value in outliers.items())
 
 
 def _given(key: str, scenario: Scenario) -> tuple[str, list[float]]:
@@ -105,9 +105,3 @@ def _efficiency_assumed_known(study: "Study") -> Iterator[str]:
             f"with a linear harvester, assumed_efficiency = {default} is the default, and means that the "
             f"true efficiency is known. To plan for that number, sweep {default + 1e-4:g} in its place."
         )
-
-
-def describe_inputs(study: "Study") -> list[str]:
-    from ray_sim.study.overview import describe_inputs
-
-    return describe_inputs(study)

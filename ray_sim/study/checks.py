@@ -91,7 +91,8 @@ def _check_weights(scenario: Scenario) -> None:
 def _check_channels(scenario: Scenario) -> None:
     source = scenario.source
     is_missed = not source.has_self_interference and self_interference_db(scenario) > -math.inf
-    source.check(scenario.scheme.title if is_missed else None)
+    # Whether a model reads that link shows only when it is traced.
+    source.check(scenario.scheme.title if is_missed and not scenario.scheme.model else None)
 
 
 def self_interference_db(scenario: Scenario) -> float:

@@ -27,7 +27,7 @@ from ray_sim.study.setting import channel_group
 from ray_sim.study.study import Study
 from ray_sim.study.sweep import Cell, cells, flatten, read_sweep
 
-_MOST_SURVEYED = 40
+_MOST_SAMPLED = 40
 """Points of each scheme at which drawn or generated channels are looked at for warnings."""
 _MOST_WARNINGS = 40
 
@@ -45,7 +45,7 @@ def load_study(
 
     `overrides` are as for `--set`, and `algorithm` replaces every scheme's. `only_scheme` keeps one scheme of
     a stored study, whose other keys may then be of no use. With that, or without `for_run`, algorithms,
-    models and figures go unchecked, and so do likely slips. Raises `InputError`.
+    models and figures go unchecked, and so do likely mistakes. Raises `InputError`.
     """
     document = read_document(source)
     changes = parse_assignments(overrides, "--set")
@@ -173,7 +173,7 @@ def _channel_cautions(study: Study, schemes: Sequence[StudyScheme]) -> list[str]
     is_scaled = any(-math.inf < level < 0 for level in levels_db)
     found = scenarios.visit(
         lambda scenario: scenario.source.cautions(fewest, study.stop is not None, is_scaled),
-        most=None if scenarios.at(schemes[0]).channels["file"] else _MOST_SURVEYED,
+        most=None if scenarios.at(schemes[0]).channels["file"] else _MOST_SAMPLED,
         schemes=schemes[:1],
     )
     return [warning for each in found for warning in each]

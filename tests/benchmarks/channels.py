@@ -1,26 +1,30 @@
-"""What it costs to get one realization ready for the solver, against solving it, at the default size.
+"""What channels cost: getting one realization ready against solving it, and checking a file of 1 GB.
 
-Run: python -m tests.benchmarks --only channels
-Times are CPU time. A file's cost is split into the check, which happens once, and reading it in shards of 20.
+Run: python -m tests.benchmarks.channels
+Times are CPU time, at the default size. A file is checked once, and then read in shards of 20.
 """
 
+import hashlib
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-from ray_sim.study.export import write_channels
-
+from ray_sim.channels.export import write_channels
 from ray_sim.study import load_study
 from solvers import solve
 from tests.benchmarks.tables import print_table
 
-COUNT, SHARD = 2000, 20
+COUNT, SHARD, LARGE_BYTES = 1000, 20, 10**9
+FORMS = {".npz": (".npz", None), ".mat 5": (".mat", "5"), ".mat 7.3": (".mat", "7.3")}
 
 
-def microseconds_each(function, count=COUNT):
+def seconds(function):
     began = time.process_time()
     function()
-    return (time.process_time() - began) / count * 1e6
+    return time.process_time() - began
 
 
 def prepare(study, count=COUNT):
@@ -32,31 +36,58 @@ def prepare(study, count=COUNT):
             setting.cases(start + index, arrays, ["proposed"])
 
 
-def main():
-    drawn = load_study({"realizations": COUNT})
-    problems = [drawn.at({}).cases(index, None, ["proposed"])[0].problem for index in range(200)]
+def preparation(drawn, folder):
+    problems = [drawn.at({}).case(index, "proposed").problem for index in range(100)]
     solve(problems[0])
-    solving = microseconds_each(lambda: [solve(problem) for problem in problems], len(problems))
+    solving_s = seconds(lambda: [solve(problem) for problem in problems]) / len(problems)
 
-    rows = []
+    def row(name, source):
+        study = load_study(source)
+        prepare(study, SHARD)
+        each_s = seconds(lambda: prepare(study)) / COUNT
+        return [name, f"{1e6 * each_s:.0f}", f"{each_s / solving_s:.1%}"]
 
-    def measure(name, source):
-        prepare(load_study(source), SHARD)
-        checking, study = microseconds_each(lambda: load_study(source)), load_study(source)
-        preparing = microseconds_each(lambda: prepare(study))
-        rows.append([name, f"{checking:.0f}", f"{preparing:.0f}", f"{(checking + preparing) / solving:.1%}"])
+    rows = [row("drawn", {}), row("drawn, with estimates", {"system": {"csi_error_db": -20}})]
+    for name, (suffix, version) in FORMS.items():
+        path = folder / f"small{suffix}"
+        table = write_channels(drawn.channel_source({}), COUNT, path, mat_version=version)
+        rows.append(row(name, {"channels": table}))
+    print_table(["Channels", "Preparing a realization (µs)", "Of a solve"], rows)
 
-    measure("drawn", {})
-    measure("drawn, with estimates", {"system": {"csi_error_db": -20}})
-    with tempfile.TemporaryDirectory() as folder:
-        for suffix, version in ((".npz", None), (".mat", "5"), (".mat", "7.3")):
-            for axis, compress in (("first", False), ("last", False), ("last", True)):
-                path = Path(folder, "channels" + suffix)
-                write_channels(drawn, {}, path, last=axis == "last", mat_version=version, compress=compress)
-                name = f"{suffix} {version or ''}".strip() + f", {axis}" + ", compressed" * compress
-                measure(name, {"channels": {"file": path, "realization_axis": axis}})
-    print_table(["Channels", "Check (µs)", "Prepare (µs)", "Of a solve"], rows)
+
+def write_large(folder, name):
+    """In a process of its own, since a child starts with its parent's peak of memory."""
+    suffix, version = FORMS[name]
+    source = load_study({}).channel_source({})
+    count, path = LARGE_BYTES // source.bytes_per_realization, folder / f"large{suffix}"
+    table = write_channels(source, count, path, last=bool(version), mat_version=version)
+    keys = f'file = "{path.name}"\nrealization_axis = "{table["realization_axis"]}"'
+    (folder / "large.toml").write_text(f"[channels]\n{keys}\n")
+
+
+def large_file(folder, name):
+    subprocess.run([sys.executable, "-m", __spec__.name, folder, name], check=True)
+    path = folder / f"large{FORMS[name][0]}"
+    command = [sys.executable, "-m", "ray_sim", "check", folder / "large.toml"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as check:
+        _, status, used = os.wait4(check.pid, 0)
+    assert status == 0
+    with path.open("rb") as file:
+        hashing_s = seconds(lambda: hashlib.file_digest(file, "sha256"))
+    path.unlink()
+    checking_s, peak_bytes = (
+        used.ru_utime + used.ru_stime,
+        used.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+    )
+    return [name, f"{checking_s:.1f}", f"{checking_s / hashing_s:.1f}", f"{peak_bytes / 1e6:.0f}"]
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        rows = [large_file(Path(name), form) for form in FORMS]
+        preparation(load_study({}), Path(name))
+    print_table(["A plain file of 1 GB", "`check` (s)", "Over hashing it", "Peak memory (MB)"], rows)
 
 
 if __name__ == "__main__":
-    main()
+    write_large(Path(sys.argv[1]), sys.argv[2]) if sys.argv[1:] else main()

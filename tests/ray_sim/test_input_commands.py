@@ -32,7 +32,12 @@ class Lies(Aimed):
 class Overspends(Aimed):
     def solve(self, *arguments):
         solution = super().solve(*arguments)
-        return replace(solution, device_cov=1.001 * solution.device_cov)
+        return replace(solution, device_cov=1.05 * solution.device_cov)
+
+class Rounds(Aimed):
+    def solve(self, *arguments):
+        solution = super().solve(*arguments)
+        return replace(solution, device_cov=1.0005 * solution.device_cov)
 
 class Raises(Aimed):
     def solve(self, *arguments):
@@ -110,7 +115,7 @@ def test_misbehaving_plugins_leave_honest_rows_and_the_other_schemes_intact(tmp_
     fatal = cases(load_text(tmp_path, system), 1)[0].problem.channels.hap_irs[0, 0]
     (tmp_path / "aimed.py").write_bytes(EXAMPLE.read_bytes())
     (tmp_path / "bad.py").write_text(f"{MISBEHAVING}\nFATAL = {complex(fatal)}")
-    names = ["Aimed", "Lies", "Overspends", "Raises", "ExitsOnce"]
+    names = ["Aimed", "Lies", "Rounds", "Overspends", "Raises", "ExitsOnce"]
     schemes = "".join(f'[[schemes]]\nname = "{name}"\nalgorithm = "bad.py:{name}"\n' for name in names)
     honest = throughputs(load_text(tmp_path, system + schemes))
 
@@ -120,6 +125,7 @@ def test_misbehaving_plugins_leave_honest_rows_and_the_other_schemes_intact(tmp_
     rows = {name: [row for row in table if row["scheme"] == name] for name in names}
     bits = {name: [row["throughput_bits"] for row in rows[name]] for name in names}
     assert bits["Aimed"] == bits["Lies"] == pytest.approx(honest, rel=1e-12)
+    assert bits["Rounds"] == pytest.approx(honest, rel=1e-9)
     assert bits["Overspends"] == bits["Raises"] == [None] * 3
     assert bits["ExitsOnce"] == [bits["Aimed"][0], None, bits["Aimed"][2]]
     assert all(

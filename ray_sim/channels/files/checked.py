@@ -15,15 +15,15 @@ from ray_sim.channels.files.request import FileRequest
 from ray_sim.channels.files.unpacking import explain, explained, unpack
 from ray_sim.channels.formats.isolation import ReaderCrashError, isolate_if_needed
 from ray_sim.channels.formats.storage import Store
-from ray_sim.channels.survey import BadValueError, Survey
+from ray_sim.channels.statistics import BadValueError, ChannelStatistics
 from ray_sim.errors import InputError
 
 _MARK_BYTES = 128
 
 
-def export_mark(survey: Survey) -> str:
+def export_mark(statistics: ChannelStatistics) -> str:
     """Vouches, in a file's header or comment, that exactly these links were drawn and not mis-saved."""
-    return f"Drawn by wpcn-sim, {survey.signature:016x}"
+    return f"Drawn by wpcn-sim, {statistics.signature:016x}"
 
 
 class _OpenFile:
@@ -34,7 +34,7 @@ class _OpenFile:
         close = weakref.finalize(self, self._store.close)
         try:
             self._unpack(request)
-            self.survey = self._check_values()
+            self.statistics = self._check_values()
             self.is_our_export = self._has_export_mark()
         except BaseException:
             close()
@@ -49,13 +49,13 @@ class _OpenFile:
         except (ReaderCrashError, OSError) as error:
             raise InputError(explain(self._location, error)) from None
 
-    def _check_values(self) -> Survey:
+    def _check_values(self) -> ChannelStatistics:
         unpacked = self.unpacked
         count, sizes = unpacked.layout.realizations, unpacked.layout.sizes
-        survey = Survey(count, sizes, unpacked.bytes_per_realization, unpacked.shared)
+        statistics = ChannelStatistics(count, sizes, unpacked.bytes_per_realization, unpacked.shared)
         try:
             for span in unpacked.spans():
-                survey.add(self.read([span]))
+                statistics.add(self.read([span]))
         except BadValueError as error:
             starts = unpacked.file_starts or ((0, self._location),)
             start, place = starts[bisect.bisect(starts, error.realization, key=lambda each: each[0]) - 1]
@@ -64,7 +64,7 @@ class _OpenFile:
                 f"{error.realization - start} (counting from 0). Correct or remove that realization. A "
                 "blocked link is zeros."
             ) from None
-        return survey
+        return statistics
 
     def _has_export_mark(self) -> bool:
         if not Path(self._location).is_file():
@@ -73,7 +73,7 @@ class _OpenFile:
         file.seek(max(file.seek(0, os.SEEK_END) - _MARK_BYTES, 0))
         end = file.read()
         file.seek(0)
-        return export_mark(self.survey).encode() in file.read(_MARK_BYTES) + end
+        return export_mark(self.statistics).encode() in file.read(_MARK_BYTES) + end
 
     def read(self, spans: Iterable[tuple[int, int]]) -> dict[str, np.ndarray]:
         with self._lock:
@@ -104,7 +104,7 @@ class ChannelFile:
         self._open: _OpenFile | None = _OpenFile(request)
         self._orders: dict[int, np.ndarray] = {}
         unpacked = self._open.unpacked
-        self.sha256, self.names = unpacked.sha256, tuple(unpacked.shapes)
+        self.sha256, self.shapes, self.real = unpacked.sha256, unpacked.shapes, unpacked.real
         self.sizes, self.realizations = unpacked.layout.sizes, unpacked.layout.realizations
         self.bytes_per_realization = unpacked.bytes_per_realization
 

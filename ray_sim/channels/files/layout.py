@@ -22,7 +22,7 @@ NestedShape = tuple[Shape, ...]
 
 
 @dataclass(frozen=True)
-class Reading:
+class AxisReading:
     """One way to name an array's axes."""
 
     stated: Axes
@@ -36,10 +36,10 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArrayLayout:
     sizes: Sizes
     realizations: int
-    readings: dict[str, Reading]
+    readings: dict[str, AxisReading]
     doubt: str | None = None
     """A warning, if another reading fits as well."""
     axis_doubt: str | None = None
@@ -57,7 +57,9 @@ class Layout:
         }
 
 
-def find_layout(shapes: Mapping[str, NestedShape], titles: Mapping[str, str], request: FileRequest) -> Layout:
+def find_layout(
+    shapes: Mapping[str, NestedShape], titles: Mapping[str, str], request: FileRequest
+) -> ArrayLayout:
     """`titles` name the arrays in messages. The files of a pattern need no axis for the realization."""
     if not request.is_pattern:
         return _with_realization_axis(shapes, titles, request)
@@ -77,9 +79,9 @@ def find_layout(shapes: Mapping[str, NestedShape], titles: Mapping[str, str], re
 
 def _with_realization_axis(
     shapes: Mapping[str, NestedShape], titles: Mapping[str, str], request: FileRequest
-) -> Layout:
+) -> ArrayLayout:
     try:
-        other: Layout | None = _fit(shapes, titles, replace(request, last=not request.last))
+        other: ArrayLayout | None = _fit(shapes, titles, replace(request, last=not request.last))
     except InputError:
         other = None
     try:
@@ -105,7 +107,7 @@ def _fit(
     titles: Mapping[str, str],
     request: FileRequest,
     is_single: bool = False,
-) -> Layout:
+) -> ArrayLayout:
     described = {name: f"{titles[name]} has shape {shape_text(nested)}" for name, nested in shapes.items()}
     choices = {name: readings_of(name, nested, request, is_single) for name, nested in shapes.items()}
     for name, nested in shapes.items():
@@ -135,7 +137,7 @@ def _fit(
     return replace(best, doubt=doubt)
 
 
-def _adjustments(layout: Layout) -> int:
+def _adjustments(layout: ArrayLayout) -> int:
     return sum(reading.adjustments for reading in layout.readings.values())
 
 
@@ -153,7 +155,7 @@ def _stated_axes(name: str, nested: NestedShape, request: FileRequest, is_single
     return own if is_single else (*own, "N") if request.last or len(nested) > 1 else ("N", *own)
 
 
-def readings_of(name: str, nested: NestedShape, request: FileRequest, is_single: bool) -> list[Reading]:
+def readings_of(name: str, nested: NestedShape, request: FileRequest, is_single: bool) -> list[AxisReading]:
     """The likeliest first. Without an entry in `axes`, a cell array's cells are the realizations."""
     stated = _stated_axes(name, nested, request, is_single)
     if name in request.axes:
@@ -167,7 +169,7 @@ def readings_of(name: str, nested: NestedShape, request: FileRequest, is_single:
     if name not in (*LINK_AXES, *request.axes) and request.last and len(nested) == 1 and not is_single:
         # MATLAB leaves out the last axis where there is one realization.
         readings += _split(name, nested, (*_stated_axes(name, nested, request, is_single=True), "N"))
-    distinct: dict[str, Reading] = {}
+    distinct: dict[str, AxisReading] = {}
     for reading in sorted(readings, key=lambda each: each.adjustments):
         distinct.setdefault(repr(sorted(reading.lengths.items())), reading)
     return list(distinct.values())
@@ -175,7 +177,7 @@ def readings_of(name: str, nested: NestedShape, request: FileRequest, is_single:
 
 def _split(
     name: str, nested: NestedShape, stated: Axes, cuts: Sequence[int] | None = None
-) -> Iterator[Reading]:
+) -> Iterator[AxisReading]:
     """Every way to share the names, in order, between the numbers and each cell array around them."""
     places = range(len(stated) + 1) if cuts is None else cuts
     ways = itertools.combinations_with_replacement(places, len(nested) - 1)
@@ -192,7 +194,7 @@ def _split(
             lengths |= {
                 axis: size for axis, size in zip(stored, itertools.chain(*nested), strict=True) if axis
             }
-            yield Reading(stated, stored, lengths, adjustments)
+            yield AxisReading(stated, stored, lengths, adjustments)
 
 
 def _name_axes(shape: Shape, names: Axes) -> list[tuple[str | None, ...]]:
@@ -207,7 +209,9 @@ def _name_axes(shape: Shape, names: Axes) -> list[tuple[str | None, ...]]:
     return ways
 
 
-def _settle(readings: Mapping[str, Reading], described: Mapping[str, str], reciprocal: bool) -> Layout:
+def _settle(
+    readings: Mapping[str, AxisReading], described: Mapping[str, str], reciprocal: bool
+) -> ArrayLayout:
     lengths: dict[str, int] = {}
     witnesses: dict[str, str] = {}
     for name, reading in readings.items():
@@ -227,4 +231,4 @@ def _settle(readings: Mapping[str, Reading], described: Mapping[str, str], recip
         antennas = lengths.get("Nt", lengths.get("Nr", 1))
         lengths = {"Nt": antennas, "Nr": antennas} | lengths
     sizes = Sizes(**{key: lengths.get(axis, 1) for axis, key in SIZE_KEYS.items()})
-    return Layout(sizes, lengths.get("N", 1), dict(readings))
+    return ArrayLayout(sizes, lengths.get("N", 1), dict(readings))

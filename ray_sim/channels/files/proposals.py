@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from ray_sim.channels.files.layout import Axes, Layout, find_layout, readings_of, shape_text
+from ray_sim.channels.files.layout import ArrayLayout, Axes, find_layout, readings_of, shape_text
 from ray_sim.channels.files.request import BLOCKED, FileRequest
 from ray_sim.channels.formats.storage import StoredArray
 from ray_sim.channels.sizes import PATHS, UPLINKS
@@ -104,7 +104,7 @@ class _Search:
         self._plain = replace(request, axes={})
         self._is_single = request.is_pattern
 
-    def best(self) -> list[tuple[FileRequest, Layout]]:
+    def best(self) -> list[tuple[FileRequest, ArrayLayout]]:
         """The equally likely readings. The list stops once there are too many to show."""
         sets = sorted(sorted(self._link_sets()), key=_required_count, reverse=True)
         for _, alike in itertools.groupby(sets, _required_count):
@@ -118,9 +118,9 @@ class _Search:
                     return checked
         return []
 
-    def _checked(self, candidates: Iterable[Candidate]) -> list[tuple[FileRequest, Layout]]:
+    def _checked(self, candidates: Iterable[Candidate]) -> list[tuple[FileRequest, ArrayLayout]]:
         """Those that the reader's own rules accept."""
-        checked: dict[str, tuple[FileRequest, Layout]] = {}
+        checked: dict[str, tuple[FileRequest, ArrayLayout]] = {}
         for _, proposal, assignment in candidates:
             shapes = {link: self._arrays[name].nested_shapes for link, (name, _) in assignment.items()}
             with suppress(InputError):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ray_sim.channels.files.request import BLOCKED, FileRequest
-from ray_sim.channels.formats.containers import Group, find_array, list_contents
+from ray_sim.channels.formats.containers import VariableGroup, find_array, list_contents
 from ray_sim.channels.formats.storage import StoredArray
 from ray_sim.channels.sizes import UPLINKS, missing_links
 from ray_sim.errors import InputError, listing, shorten
@@ -31,7 +31,7 @@ class Selection:
         return {name: array for name, array in self.found.items() if not isinstance(array, str)}
 
 
-def select(root: Group, request: FileRequest) -> Selection:
+def select(root: VariableGroup, request: FileRequest) -> Selection:
     """Where no link is at the top of the file, the one struct or group that has them is entered."""
     asked = {name: request.renamed.get(name, name) for name in (*LINK_AXES, *request.extra)}
     selection = _look_up(root, asked, "")
@@ -44,7 +44,7 @@ def select(root: Group, request: FileRequest) -> Selection:
     return _look_up(root, asked, f"{homes.pop()}.") if len(homes) == 1 else selection
 
 
-def _look_up(root: Group, asked: Mapping[str, str], prefix: str) -> Selection:
+def _look_up(root: VariableGroup, asked: Mapping[str, str], prefix: str) -> Selection:
     variables, found = {}, {}
     for name, variable in asked.items():
         for candidate in dict.fromkeys((prefix + variable, variable)):
@@ -58,7 +58,7 @@ def _look_up(root: Group, asked: Mapping[str, str], prefix: str) -> Selection:
     return Selection(variables, found, tuple(link for link in LINK_AXES if link in blocked))
 
 
-def check_selection(selection: Selection, root: Group, request: FileRequest) -> None:
+def check_selection(selection: Selection, root: VariableGroup, request: FileRequest) -> None:
     for name, found in selection.found.items():
         if isinstance(found, str):
             raise InputError(

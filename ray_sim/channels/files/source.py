@@ -12,6 +12,7 @@ from ray_sim.channels.interface import ChannelSource
 from ray_sim.channels.realization import Realization, as_channels
 from ray_sim.channels.sizes import UPLINKS, with_both_directions
 from ray_sim.channels.table import ChannelsTable
+from solvers.problem import Channels
 
 
 class FileSource(ChannelSource):
@@ -26,7 +27,7 @@ class FileSource(ChannelSource):
 
     @property
     def has_self_interference(self) -> bool:
-        return "self_interference" in self._file.names
+        return "self_interference" in self._file.shapes
 
     def read(self, start: int, stop: int) -> dict[str, np.ndarray]:
         return self._file.read(start, stop, self._seed if self._table["shuffle"] else None)
@@ -36,23 +37,30 @@ class FileSource(ChannelSource):
             arrays = {name: values[0] for name, values in self.read(realization, realization + 1).items()}
         return self._realization(as_channels(arrays, self.reciprocal), realization)
 
+    def stand_in(self) -> Channels:
+        shapes, real = self._file.shapes, self._file.real
+        ones = {name: np.ones(shape, float if name in real else complex) for name, shape in shapes.items()}
+        return as_channels(ones, self.reciprocal)
+
     def gains(self) -> Gains:
-        survey = self._file.opened.survey
+        statistics = self._file.opened.statistics
         return measured_gains(
-            with_both_directions(survey.sample(), self.reciprocal), survey.link_gains(self.reciprocal)
+            with_both_directions(statistics.sample(), self.reciprocal), statistics.link_gains(self.reciprocal)
         )
 
     def _own_cautions(self, used: int, stops_early: bool, scales_self_interference: bool) -> list[str]:
         opened = self._file.opened
-        layout, survey = opened.unpacked.layout, opened.survey
-        slips = [layout.doubt]
+        layout, statistics = opened.unpacked.layout, opened.statistics
+        doubts = [layout.doubt]
         # An export is vouched for as its study drew it: read along the right axis, and not made reciprocal.
-        if not opened.is_our_export or (self.reciprocal and len(survey.transposed_uplinks) < len(UPLINKS)):
-            slips += [] if self._is_axis_given else [layout.axis_doubt]
-            slips += value_cautions(survey, self.reciprocal, scales_self_interference)
-            slips += repeat_cautions(survey)
-            slips += [] if self._table["shuffle"] else order_cautions(survey, used, stops_early)
-        found = [f"{self.title}: {slip}" for slip in slips if slip]
+        if not opened.is_our_export or (
+            self.reciprocal and len(statistics.transposed_uplinks) < len(UPLINKS)
+        ):
+            doubts += [] if self._is_axis_given else [layout.axis_doubt]
+            doubts += value_cautions(statistics, self.reciprocal, scales_self_interference)
+            doubts += repeat_cautions(statistics)
+            doubts += [] if self._table["shuffle"] else order_cautions(statistics, used, stops_early)
+        found = [f"{self.title}: {doubt}" for doubt in doubts if doubt]
         if self._table["irs_positions_m"] != ChannelsTable.model_fields["irs_positions_m"].default:
             found.append(
                 "with channels.file, channels.irs_positions_m only says how many surfaces there are."

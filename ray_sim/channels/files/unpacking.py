@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from ray_sim import limits
-from ray_sim.channels.files.layout import Layout, find_layout
+from ray_sim.channels.files.layout import ArrayLayout, find_layout
 from ray_sim.channels.files.request import FileRequest, few_enough, matching_paths
 from ray_sim.channels.files.selection import Selection, check_selection, select
 from ray_sim.channels.formats import open_variables
-from ray_sim.channels.formats.containers import Group, list_contents, natural_order
+from ray_sim.channels.formats.containers import VariableGroup, list_contents, natural_order
 from ray_sim.channels.formats.npy import npy_files, open_npy_folder
 from ray_sim.channels.formats.storage import BLOCK_BYTES, Plane, Shape, Slices, Store
 from ray_sim.errors import InputError, listing, shorten
@@ -40,7 +40,7 @@ class _View:
 
 @dataclass(frozen=True, kw_only=True)
 class Unpacked:
-    layout: Layout
+    layout: ArrayLayout
     titles: dict[str, str]
     shapes: dict[str, Shape]
     """Of one realization of each array, the blocked links included."""
@@ -170,7 +170,7 @@ def _unpack_one(
         )
 
 
-def _interpret(root: Group, request: FileRequest, room_bytes: int) -> tuple[Selection, Layout]:
+def _interpret(root: VariableGroup, request: FileRequest, room_bytes: int) -> tuple[Selection, ArrayLayout]:
     selection = select(root, request)
     _check_expansion(sum(each.expanded_bytes for each in selection.arrays.values()), room_bytes)
     try:

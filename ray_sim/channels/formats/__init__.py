@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from ray_sim.channels.formats.containers import Group
+from ray_sim.channels.formats.containers import VariableGroup
 from ray_sim.channels.formats.isolation import require_isolation
 from ray_sim.channels.formats.mat5 import open_mat5
 from ray_sim.channels.formats.npy import open_npz
@@ -22,7 +22,7 @@ _OTHER_FORMATS = {
 }
 
 
-def open_variables(path: Path, store: Store, resources: ExitStack) -> Group:
+def open_variables(path: Path, store: Store, resources: ExitStack) -> VariableGroup:
     """Tells the format by the content."""
     file = store.open(path)
     file.seek(0)

@@ -20,18 +20,18 @@ MOST_CELLS = 2**22
 """In one array, with the cells inside its cells."""
 _MOST_LISTED = 500
 
-Node: TypeAlias = "StoredArray | Group | Cells | str"
+Node: TypeAlias = "StoredArray | VariableGroup | CellArray | str"
 """A variable of a file. Text says what it is, where that is nothing we can read."""
 Members: TypeAlias = "Mapping[str, Callable[[], Node]]"
 
 
 @dataclass(frozen=True)
-class Group:
+class VariableGroup:
     members: Members
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellArray:
     """A cell array or an array of structs."""
 
     shape: Shape
@@ -68,16 +68,17 @@ def _check_depth(depth: int) -> None:
 def _members(node: Node, depth: int) -> Members:
     """A field of an array of structs is a cell array."""
     _check_depth(depth)
-    if isinstance(node, Group):
+    if isinstance(node, VariableGroup):
         return node.members
-    if not (isinstance(node, Cells) and math.prod(node.shape)):
+    if not (isinstance(node, CellArray) and math.prod(node.shape)):
         return {}
 
     def field(name: str, index: int) -> Node:
         return _members(node.item(index), depth + 1).get(name, lambda: "missing")()
 
     return {
-        name: partial(Cells, node.shape, partial(field, name)) for name in _members(node.item(0), depth + 1)
+        name: partial(CellArray, node.shape, partial(field, name))
+        for name in _members(node.item(0), depth + 1)
     }
 
 
@@ -88,7 +89,7 @@ def _descend(node: Node, name: str, depth: int) -> "Node | None":
         if head in members:
             inner = members[head]()
         elif "*" in head and (names := sorted(fnmatch.filter(members, head), key=natural_order)):
-            inner = Cells((len(names),), partial(_nth, [members[each] for each in names]))
+            inner = CellArray((len(names),), partial(_nth, [members[each] for each in names]))
         else:
             continue
         if found := _descend(inner, rest, depth + 1) if rest else inner:
@@ -100,13 +101,13 @@ def _nth(members: list[Callable[[], Node]], index: int) -> Node:
     return members[index]()
 
 
-def find_array(root: Group, name: str) -> StoredArray | str | None:
+def find_array(root: VariableGroup, name: str) -> StoredArray | str | None:
     """A dot or a slash enters a struct or a group, and a star gathers numbered members like cells."""
     node = _descend(root, name, 0) or _descend(root, name.removeprefix("/").removesuffix(".npy"), 0)
     return node and _as_array(node, name, 0)
 
 
-def list_contents(root: Group) -> dict[str, StoredArray | str]:
+def list_contents(root: VariableGroup) -> dict[str, StoredArray | str]:
     """The first few hundred variables by their dotted names, the outer ones first."""
     contents: dict[str, StoredArray | str] = {}
     pending = deque(
@@ -131,22 +132,22 @@ def list_contents(root: Group) -> dict[str, StoredArray | str]:
 
 def _as_array(node: Node, name: str, depth: int) -> StoredArray | str:
     _check_depth(depth)
-    if isinstance(node, Group):
+    if isinstance(node, VariableGroup):
         return "a struct or a group"
-    if not isinstance(node, Cells):
+    if not isinstance(node, CellArray):
         return node
     if not math.prod(node.shape):
         return "an empty cell array"
     first = _as_array(node.item(0), name, depth + 1)
     if isinstance(first, str):
         return f"a cell array whose first cell is {first}"
-    return _CellArray(name, node, first, depth)
+    return _JoinedCells(name, node, first, depth)
 
 
-class _CellArray(StoredArray):
+class _JoinedCells(StoredArray):
     """Cells of one shape as one array, with the cell array's own axes last."""
 
-    def __init__(self, name: str, cells: Cells, first: StoredArray, depth: int) -> None:
+    def __init__(self, name: str, cells: CellArray, first: StoredArray, depth: int) -> None:
         self._name, self._cells, self._first, self._depth = name, cells, first, depth
         self.shape, self.is_complex = first.shape + cells.shape, first.is_complex
         self.expanded_bytes = 16 * math.prod(self.shape)

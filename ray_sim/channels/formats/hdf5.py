@@ -12,7 +12,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from ray_sim.channels.formats.containers import Cells, Group, Node, check_cell_count
+from ray_sim.channels.formats.containers import CellArray, Node, VariableGroup, check_cell_count
 from ray_sim.channels.formats.isolation import guarded
 from ray_sim.channels.formats.storage import BLOCK_BYTES, Plane, Slices, Store, StoredArray, arrange, combine
 
@@ -77,9 +77,9 @@ class _Reader:
     index_bytes: int
     """A bound on what HDF5 goes through to find a variable."""
 
-    def group(self, group: Any) -> Group:
+    def group(self, group: Any) -> VariableGroup:
         # MATLAB keeps the contents of its cells under #refs#, and Octave its header under a like name.
-        return Group(
+        return VariableGroup(
             {name: partial(self._member, group, name) for name in map(str, group) if name[:1] != "#"}
         )
 
@@ -113,7 +113,7 @@ class _Reader:
         if h5py.check_ref_dtype(node.dtype) is h5py.Reference:
             check_cell_count(math.prod(node.shape))
             references = cache(partial(_references, node, self.is_reversed))
-            return Cells(
+            return CellArray(
                 node.shape[::-1] if self.is_reversed else node.shape, partial(self._referenced, references)
             )
         return self._numbers(node)
@@ -139,7 +139,7 @@ class _Reader:
         if kind == "cell":
             shape = tuple(_child(value, "dims")[()].tolist()[::-1])
             digits = len(str(math.prod(shape)))
-            return Cells(shape, lambda index: self._member(value, f"_{index:0{digits}}"))
+            return CellArray(shape, lambda index: self._member(value, f"_{index:0{digits}}"))
         is_dense = kind.endswith(("matrix", "scalar", "bool")) and not kind.startswith(
             ("sparse", "permutation")
         )
@@ -164,7 +164,7 @@ def _matlab_class(node: Any) -> bytes | None:
     return node.attrs["MATLAB_class"] if is_fixed_text else None
 
 
-def open_hdf5(path: Path, file: IO[bytes], is_matlab: bool, resources: ExitStack) -> Group:
+def open_hdf5(path: Path, file: IO[bytes], is_matlab: bool, resources: ExitStack) -> VariableGroup:
     index_bytes = min(file.seek(0, os.SEEK_END), _MOST_INDEX_BYTES)
     with guarded(index_bytes):
         root = resources.enter_context(h5py.File(file, "r"))

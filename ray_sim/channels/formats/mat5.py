@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ray_sim.channels.formats.containers import Cells, Group, LimitError, Node, check_cell_count
+from ray_sim.channels.formats.containers import CellArray, LimitError, Node, VariableGroup, check_cell_count
 from ray_sim.channels.formats.isolation import guarded, require_isolation
 from ray_sim.channels.formats.storage import Plane, Shape, Slices, Store, StoredArray, arrange
 from ray_sim.errors import shorten
@@ -79,7 +79,7 @@ class _LoadedArray(StoredArray):
         return self._values
 
 
-def open_mat5(path: Path, file: IO[bytes]) -> Group:
+def open_mat5(path: Path, file: IO[bytes]) -> VariableGroup:
     file.seek(_HEADER_BYTES - 2)
     order = "<" if file.read(2) == b"IM" else ">"
     members = {}
@@ -94,7 +94,7 @@ def open_mat5(path: Path, file: IO[bytes]) -> Group:
         if name:
             members[name] = member
         position += _TAG_BYTES + length
-    return Group(members)
+    return VariableGroup(members)
 
 
 def _examine(
@@ -155,12 +155,12 @@ def _as_node(value: Any) -> Node:
         return "text" if value.dtype.kind not in "biufc" else _LoadedArray(value) if value.size else "empty"
     items = value.ravel("F")
     if not (fields := value.dtype.names):
-        return Cells(value.shape, lambda index: _as_node(items[index]))
+        return CellArray(value.shape, lambda index: _as_node(items[index]))
 
     def record(index: int) -> Node:
-        return Group({field: partial(_as_node, items[index][field]) for field in fields})
+        return VariableGroup({field: partial(_as_node, items[index][field]) for field in fields})
 
-    return record(0) if value.size == 1 else Cells(value.shape, record)
+    return record(0) if value.size == 1 else CellArray(value.shape, record)
 
 
 def _skip_element(file: IO[bytes], order: str) -> tuple[int, int, int]:

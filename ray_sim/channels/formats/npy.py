@@ -13,7 +13,7 @@ from typing import IO
 
 from numpy.lib import format as npy
 
-from ray_sim.channels.formats.containers import Group, Node
+from ray_sim.channels.formats.containers import Node, VariableGroup
 from ray_sim.channels.formats.storage import Plane, Slices, Store, StoredArray, arrange
 
 _LOCAL_HEADER = struct.Struct("<26xHH")
@@ -77,7 +77,7 @@ class _NpzMember(_NpyFile):
             raise ValueError(f"{self._entry.filename} does not have the length that its header gives")
 
 
-def open_npz(path: Path, file: IO[bytes], resources: ExitStack) -> Group:
+def open_npz(path: Path, file: IO[bytes], resources: ExitStack) -> VariableGroup:
     archive = resources.enter_context(zipfile.ZipFile(file))
 
     def examine(entry: zipfile.ZipInfo) -> Node:
@@ -88,7 +88,7 @@ def open_npz(path: Path, file: IO[bytes], resources: ExitStack) -> Group:
             return "a PyTorch pickle, which is never unpickled"
         return _NpzMember(path, archive, entry).as_node()
 
-    return Group(
+    return VariableGroup(
         {entry.filename.removesuffix(".npy"): partial(examine, entry) for entry in archive.infolist()}
     )
 
@@ -98,7 +98,7 @@ def npy_files(folder: Path) -> Iterator[Path]:
     return (path for path in folder.iterdir() if path.suffix.casefold() == ".npy" and path.name[0] != ".")
 
 
-def open_npy_folder(paths: list[Path], examined: set[Path]) -> Group:
+def open_npy_folder(paths: list[Path], examined: set[Path]) -> VariableGroup:
     """Each file is an array of its name. Those that are looked at are added to `examined`."""
 
     def examine(path: Path) -> Node:
@@ -108,4 +108,4 @@ def open_npy_folder(paths: list[Path], examined: set[Path]) -> Group:
         with path.open("rb") as stream:
             return _NpyFile(path, stream).as_node()
 
-    return Group({path.stem: partial(examine, path) for path in paths})
+    return VariableGroup({path.stem: partial(examine, path) for path in paths})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ray_sim.channels import survey
+from ray_sim.channels import statistics
 from ray_sim.channels.files import unpacking
 from ray_sim.channels.sizes import PATHS, UPLINKS
 from ray_sim.study import load_study
@@ -105,7 +105,7 @@ ROUTES = {
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_ordered_draws_warn_only_where_the_start_stands_for_the_whole(tmp_path, monkeypatch, route):
-    monkeypatch.setattr(survey, "_MOST_LEVELS", 128)
+    monkeypatch.setattr(statistics, "_MOST_LEVELS", 128)
     scale = 10 ** (ROUTES[route] / 20)
     links = only(lambda values: values * scale[:, None, None, None], "irs_device")(sound(300))
     for keys in ({"realizations": 50}, {"stop": {"ci_half_width": 0.5}}):

@@ -1,5 +1,6 @@
 """One set of channels, however it is saved, gives the same realizations."""
 
+import pickle
 import random
 import shutil
 
@@ -56,7 +57,8 @@ def reordered(rng, values, names, lengths):
 def save_at_random(rng, folder, links, lengths, saved, fixed):
     form = rng.choice(list(EVERY_WRITER))
     is_matlab, has_groups = form in MATLAB_WRITERS, not form.endswith(("npz", "npy"))
-    split = rng.choice([None, None, "files", *["structs"] * is_matlab])
+    # To MATLAB, an array of one struct is a plain struct.
+    split = rng.choice([None, None, "files", *["structs"] * (is_matlab and lengths["N"] > 1)])
     arrays, axes = {}, {}
     for link in saved:
         names = LINK_AXES[link] if split or link in fixed else ("N", *LINK_AXES[link])
@@ -111,7 +113,7 @@ def test_cells_and_structs_under_our_names_need_no_keys(tmp_path, form, sizes):
     for variables, more in (
         ({link: in_cells(values, 1) for link, values in last(links).items()}, {}),
         ({link: in_cells(values, 1, as_column=True) for link, values in last(links).items()}, {}),
-        ({"ch": Structs(each_draw(links))}, {}),
+        ({"ch": Structs(each_draw(links))}, {"realization_axis": "last"} if sizes.get("count") == 1 else {}),
         ({"ch": cells(each_draw(links), (-1, 1))}, {}),
         ({"run": {"ch": last(links), "seed": np.ones(1)}}, {"realization_axis": "last"}),
     ):
@@ -213,7 +215,11 @@ def test_extra_arrays_keep_their_shape_and_type(tmp_path, form):
         "arrays": {"irs_eve": "He"},
         "axes": {"Tasks": "N K", "prices": "Tariffs"},
     }
-    (case,) = cases(load_study({"channels": table, "system": {"csi_error_db": -10}}), 3)
+    study = load_study({"channels": table, "system": {"csi_error_db": -10}})
+    (case,) = cases(study, 3)
+    stand_in = pickle.loads(pickle.dumps(study)).channel_source({}).stand_in().extra
+    for name, values in case.problem.channels.extra.items():
+        assert (stand_in[name].shape, stand_in[name].dtype) == (values.shape, values.dtype)
     for extra in (case.problem.channels.extra, case.estimates.extra):
         assert extra.keys() == {"irs_eve", "Tasks", "prices"} and extra["Tasks"].dtype == float
         assert all(map(np.array_equal, extra.values(), (eve[..., 3], tasks[3], prices)))

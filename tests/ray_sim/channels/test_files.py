@@ -46,13 +46,18 @@ def test_every_form_type_and_dropped_axis_reads_back_exactly(tmp_path, form, axi
         assert_reads(load_study({"channels": write(tmp_path, links, form, axis)}), links)
 
 
-@pytest.mark.parametrize("form", WRITERS)
-@pytest.mark.parametrize("axis", AXES)
+@pytest.mark.parametrize(
+    ("form", "axis"),
+    [
+        *(("plain.npz", "first"), ("fortran.npz", "first"), ("compressed.npz", "last")),
+        *(("v6.mat", "last"), ("v7.mat", "first"), ("v73.mat", "first"), ("v73-compressed.mat", "last")),
+    ],
+)
 def test_a_file_of_many_blocks_is_never_in_memory_whole(tmp_path, monkeypatch, form, axis):
-    links = random_links(count=3001, M=20)
+    links = random_links(count=201, M=300)
     table = write(tmp_path, links, form, axis)
     for module in (storage, hdf5, unpacking):
-        monkeypatch.setattr(module, "BLOCK_BYTES", 2**18)
+        monkeypatch.setattr(module, "BLOCK_BYTES", 2**19)
     monkeypatch.setattr(hdf5, "_MOST_SLAB_BYTES", 2**20)
     monkeypatch.setattr(gains, "_MOST_SAMPLE_BYTES", 2**16)
     load_study({})

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from ray_sim.rectifiers.curve import Curve
+from ray_sim.rectifiers.curve import RectifierCurve
 from ray_sim.rectifiers.fit import fit_curve, fit_logistic, peak_efficiency
 from ray_sim.rectifiers.summary import find_misfit
 from ray_sim.study import load_study
@@ -17,7 +17,7 @@ def papers_formula(inputs_w, a, b, saturation):
 
 
 def fit(outputs_w, inputs_w=INPUTS_W):
-    found = fit_logistic(Curve(inputs_w=inputs_w, outputs_w=outputs_w))
+    found = fit_logistic(RectifierCurve(inputs_w=inputs_w, outputs_w=outputs_w))
     assert load_study({"harvester": found.keys}).resolved()["harvester"] == {
         "model": "logistic",
         **found.keys,
@@ -72,14 +72,14 @@ def test_peak_efficiency_matches_a_dense_search(parameters):
 
 def test_a_flat_curve_gets_the_linear_model():
     wavering = 0.6 + 0.01 * (-1) ** np.arange(len(INPUTS_W))
-    found = fit_curve(Curve(inputs_w=INPUTS_W, outputs_w=wavering * INPUTS_W))
+    found = fit_curve(RectifierCurve(inputs_w=INPUTS_W, outputs_w=wavering * INPUTS_W))
     assert (found.model, found.keys) == ("linear", {"efficiency": 0.6})
 
 
 def test_stray_readings_do_not_move_the_fit():
     outputs_w = papers_formula(INPUTS_W, 150, 0.014, 0.012)
     outputs_w[-1] = 0.04
-    curve = Curve(inputs_w=INPUTS_W, outputs_w=outputs_w, strays=(len(INPUTS_W) - 1,))
+    curve = RectifierCurve(inputs_w=INPUTS_W, outputs_w=outputs_w, strays=(len(INPUTS_W) - 1,))
     found = fit_curve(curve)
     assert list(found.keys.values()) == pytest.approx([150, 0.014, 0.012], rel=1e-5)
     assert find_misfit(curve, found) is None
@@ -87,7 +87,9 @@ def test_stray_readings_do_not_move_the_fit():
 
 def test_a_fit_that_misses_a_threshold_says_where_it_holds():
     inputs_w = np.geomspace(1e-5, 1e-2, 31)
-    curve = Curve(inputs_w=inputs_w, outputs_w=0.6 * np.maximum(inputs_w - 3e-4, 0) / (1 + 30 * inputs_w))
+    curve = RectifierCurve(
+        inputs_w=inputs_w, outputs_w=0.6 * np.maximum(inputs_w - 3e-4, 0) / (1 + 30 * inputs_w)
+    )
     found = fit_curve(curve)
     low, high = find_misfit(curve, found).valid_range_dbm
     inside = np.round(10 * np.log10(inputs_w) + 30, 1) >= low

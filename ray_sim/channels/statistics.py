@@ -24,7 +24,7 @@ class BadValueError(InputError):
         self.name, self.what, self.realization = name, what, realization
 
 
-class Survey:
+class ChannelStatistics:
     """Takes the realizations in order, in blocks. The `shared` arrays are the same in all of them."""
 
     def __init__(self, count: int, sizes: Sizes, bytes_each: int, shared: Collection[str] = ()) -> None:
