@@ -52,10 +52,12 @@ def held() -> Iterator[None]:
 @contextmanager
 def said_if_killed(message: str) -> Iterator[None]:
     """Another process says this if ours dies in the block, where no handler runs."""
-    script = 'trap "" HUP INT TERM; read _; printf "%s\\n" "$0" >&2'
+    script = 'trap "" HUP INT TERM; read _; printf "%s\\n" "$MESSAGE" >&2'
     with ExitStack() as stack:
         with suppress(OSError, ValueError):
-            watcher = subprocess.Popen(["/bin/sh", "-c", script, message], stdin=subprocess.PIPE)
+            watcher = subprocess.Popen(
+                ["/bin/sh", "-c", script], stdin=subprocess.PIPE, env={"MESSAGE": message}
+            )
             stack.enter_context(watcher)
             stack.callback(watcher.kill)
         yield

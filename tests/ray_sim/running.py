@@ -1,11 +1,13 @@
 """Drives the real command on a tiny study whose plug-in misbehaves on request."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
 import warnings
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -149,6 +151,7 @@ def background(command, folder, **options):
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=stderr, start_new_session=True, **options
         )
     process.messages = log.read_text
+    process.wait = partial(process.wait, timeout=PATIENCE_S)
     try:
         yield process
     finally:
@@ -157,6 +160,11 @@ def background(command, folder, **options):
                 with suppress(psutil.Error):
                     member.kill()
         process.wait()
+
+
+def hang_up(action):
+    """A `preexec_fn`. The tests themselves may run under nohup."""
+    return partial(signal.signal, signal.SIGHUP, action)
 
 
 def family(process):

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from tests.ray_sim.running import Bench, alive, family, rows, snapshot, wait_until
+from tests.ray_sim.running import Bench, alive, family, hang_up, rows, snapshot, wait_until
 
 
 @pytest.fixture
@@ -28,9 +28,8 @@ def test_a_signal_stores_finished_rows_and_leaves_no_process(bench, number, send
     held, kept = (1, 1) if workers else (3, 3)
     bench.ask(f"wait-{held}")
     # A home where Ray has never run.
-    with bench.started(
-        "--workers", str(workers), env=os.environ | {"HOME": str(bench.control.parent)}
-    ) as run:
+    environment = os.environ | {"HOME": str(bench.control.parent)}
+    with bench.started("--workers", str(workers), env=environment, preexec_fn=hang_up(signal.SIG_DFL)) as run:
         wait_until(bench.waiting, run)
         processes = family(run)
         send(run.pid, number)
@@ -46,8 +45,7 @@ def test_a_signal_stores_finished_rows_and_leaves_no_process(bench, number, send
 
 def test_a_run_under_nohup_ignores_the_hang_up(bench):
     bench.ask("wait-3")
-    ignore = lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)  # noqa: E731
-    with bench.started("--workers", "0", preexec_fn=ignore) as run:
+    with bench.started("--workers", "0", preexec_fn=hang_up(signal.SIG_IGN)) as run:
         wait_until(bench.waiting, run)
         run.send_signal(signal.SIGHUP)
         bench.withdraw("wait-3")
