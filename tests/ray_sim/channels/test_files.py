@@ -11,7 +11,7 @@ from scipy.io import loadmat, savemat
 
 from ray_sim.channels import gains
 from ray_sim.channels.files import unpacking
-from ray_sim.channels.formats import hdf5, storage
+from ray_sim.channels.formats import hdf5, mat5, storage
 from ray_sim.study import load_study
 from tests.ray_sim.channels.writers import (
     WRITERS,
@@ -60,6 +60,7 @@ def test_a_file_of_many_blocks_is_never_in_memory_whole(tmp_path, monkeypatch, f
         monkeypatch.setattr(module, "BLOCK_BYTES", 2**19)
     monkeypatch.setattr(hdf5, "_MOST_SLAB_BYTES", 2**20)
     monkeypatch.setattr(gains, "_MOST_SAMPLE_BYTES", 2**16)
+    monkeypatch.setattr(mat5, "_READ_BYTES", 2**16)
     load_study({})
     tracemalloc.start()
     study = load_study({"channels": table})
