@@ -67,10 +67,10 @@ class Store:
 
     def keep(self, slabs: Iterator[np.ndarray]) -> "Slices":
         """Store slabs that follow one another along their first axis."""
-        first = next(slabs)
-        offset = self.append([first.tobytes()])
-        self.append(slab.tobytes() for slab in slabs)
-        return Slices((Plane(None, offset, first.dtype),), first.shape[1:], column_major=False)
+        offset = self.append([])
+        for slab in slabs:
+            self.append([slab.tobytes()])
+        return Slices((Plane(None, offset, slab.dtype),), slab.shape[1:], column_major=False)
 
     def close(self) -> None:
         for file in (*self._files.values(), self.scratch):
@@ -122,9 +122,9 @@ def arrange(
         return Slices(planes, before + after, column_major)
 
     def slabs() -> Iterator[np.ndarray]:
-        # Short runs cost one read each, so a slab of large slices may take a few blocks.
+        # Short runs cost one read each, so a slab of large slices may take two blocks.
         size = 16 * runs * run_length
-        step = max(BLOCK_BYTES // size, min(64, 4 * BLOCK_BYTES // size), 1)
+        step = max(BLOCK_BYTES // size, min(64, 2 * BLOCK_BYTES // size), 1)
         for start in range(0, count, step):
             width = min(step, count - start)
             parts = [np.empty((runs, width * run_length), plane.dtype) for plane in planes]
