@@ -41,14 +41,17 @@ def test_help_loads_nothing_heavy():
 
 def test_a_run_on_a_disk_loads_nothing_that_it_does_not_use(tmp_path):
     code = """
-import sys, pyarrow, ray_sim.cli, ray_sim.commands.report
+import contextlib, sys, pyarrow, ray_sim.cli, ray_sim.commands.report
 ray_sim.commands.report.show_report = lambda folders: None
 ray_sim.cli.app(["run", "study.toml", "--workers", "0"], standalone_mode=False)
-print(*{"boto3", "botocore", "pandas", "matplotlib"} & set(sys.modules))
-print(pyarrow.table({"a": [7]}).to_pandas()["a"].sum())
+print(*{"boto3", "botocore", "matplotlib", "ray"} & set(sys.modules), "solved")
+with contextlib.suppress(ImportError):
+    pyarrow.array([7]).to_pandas()
 """
     Bench(tmp_path)
-    assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split() == ["7"]
+    (tmp_path / "pandas.py").write_text("print('pandas')\nraise ImportError")
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path).split()
+    assert printed[:2] == ["solved", "pandas"]
 
 
 def test_failed_rows_give_a_report_and_exit_1(finished):

@@ -1,6 +1,7 @@
 """A run on an S3 that is slow, down or silent. Runs that meet each other are in test_races.py."""
 
 import itertools
+import os
 import shlex
 import signal
 import threading
@@ -13,7 +14,7 @@ from analysis.store import ResultFolder
 from ray_sim import InputError, RunError
 from ray_sim.folder.status import FolderStatus
 from tests.ray_sim.folder.contender import Contender
-from tests.ray_sim.running import Bench, rows_on, wait_until
+from tests.ray_sim.running import PATIENCE_S, Bench, rows_on, wait_until
 
 
 @pytest.fixture
@@ -65,15 +66,16 @@ def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_chang
 
 
 def test_a_run_waits_out_a_store_that_refuses_and_loses_nothing(store, bench):
+    outage_s = float(os.environ.get("WPCN_OUTAGE_S", "5"))
     bench.ask("wait-8")
     with Contender(bench, store.out, "--quiet") as run:
         wait_until(bench.waiting, run)
-        back = time.monotonic() + 5
+        back = time.monotonic() + outage_s
         store.rule = lambda request: (503, "SlowDown") if time.monotonic() < back else None
         bench.withdraw("wait-8")
-        assert run.wait() == 0, run.messages()
+        assert run.wait(outage_s + PATIENCE_S) == 0, run.messages()
     assert "503 SlowDown" in run.messages()
-    assert run.messages().count("Waiting for the store") == 1
+    assert run.messages().count("Waiting for the store") == pytest.approx(1 + outage_s // 65, rel=0.2)
     assert len(bench.solved()) == 12
     assert rows_on(store) == bench.undisturbed_rows()
 
