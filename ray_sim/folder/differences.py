@@ -122,7 +122,8 @@ def _changed_sweeps(old: Manifest, new: Manifest) -> Iterator[Difference]:
             cells = {toml_text(value): cell for cell, value in written_values(old, axis).items()}
             for cell, value in written_values(new, axis).items():
                 if cells.get(toml_text(value), cell) != cell:
-                    yield Difference(f"sweep.{axis}: the content of {_show(value)} has changed", schemes)
+                    words = f"sweep.{axis}: the content of {_show(value, None)} has changed"
+                    yield Difference(words, schemes)
 
 
 def _describe(place: str, before: Any, after: Any) -> str:

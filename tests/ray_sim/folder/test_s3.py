@@ -66,12 +66,14 @@ def test_a_lone_run_keeps_its_folder_though_replies_are_lost_and_its_lease_chang
 
 
 def test_a_run_waits_out_a_store_that_refuses_and_loses_nothing(store, bench):
-    outage_s = float(os.environ.get("WPCN_OUTAGE_S", "5"))
+    outage_s = float(os.environ.get("WPCN_OUTAGE_S", "2"))
     bench.ask("wait-8")
     with Contender(bench, store.out, "--quiet") as run:
         wait_until(bench.waiting, run)
         back = time.monotonic() + outage_s
-        store.rule = lambda request: (503, "SlowDown") if time.monotonic() < back else None
+        store.rule = lambda request: (
+            None if time.monotonic() > back and "Waiting" in run.messages() else (503, "SlowDown")
+        )
         bench.withdraw("wait-8")
         assert run.wait(outage_s + PATIENCE_S) == 0, run.messages()
     assert "503 SlowDown" in run.messages()
