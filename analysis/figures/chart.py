@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from analysis.figures.labels import Quantity, axis_order, legend_name, point_title, quantity
+from analysis.figures.labels import Quantity, algorithm_name, axis_order, legend_name, point_title, quantity
 from analysis.figures.styles import Style, styles_for, vary
 from analysis.lettering import Lettering
 from analysis.plot_keys import PlotKeys
@@ -18,7 +18,7 @@ HEIGHT = "drawn value"
 
 _MOST_CURVES_WITH_ALGORITHMS = 8
 # Curves that are nowhere further apart than this share of the axis hide each other.
-_COINCIDENT = 0.006
+_COINCIDENT = 0.012
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,14 @@ class Chart:
         second = [scheme for scheme in schemes if design.problem_keys(scheme) in solved]
         if not 0 < len(solved) < len(first):
             return None
+        name = algorithm_name(design.algorithm(schemes[0]))
+        groups = {f"Schemes, solved by {name}": first, f"Other algorithms against {name}": second}
         return [
             Panel(
                 Lettering.join([Lettering(title), point_title(design, self.fixed)]),
                 [row for row in self.rows if row["scheme"] in members],
             )
-            for title, members in (("Schemes", first), ("Algorithms", second))
+            for title, members in groups.items()
         ]
 
     def _nested(self, curves: list[Curve]) -> list[Curve]:

@@ -60,7 +60,9 @@ PAPER_STYLE = {
     "legend.frameon": False,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.2,
-    "legend.labelspacing": 0.3,
+    # Taller than any text, so that the rows of all columns line up.
+    "legend.handleheight": 1.4,
+    "legend.labelspacing": 0.05,
     "legend.borderaxespad": 0.1,
     "legend.borderpad": 0.2,
 }

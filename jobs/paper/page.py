@@ -9,7 +9,7 @@ from typing import Any
 import analysis
 from jobs.paper.claims import all_claims, all_topics
 from jobs.paper.parts import figure_folders, read_rows, readings_of
-from jobs.paper.readings import READINGS, Reading
+from jobs.paper.readings import READINGS, Reading, name_briefly
 from jobs.paper.studies import ROWS_FROM, STUDIES, bundled
 from jobs.paper.verdicts import VERDICTS, Claim, Finding, judge, overall
 from ray_sim.errors import InputError
@@ -19,10 +19,12 @@ LONG_PAGE = "paper-claims.md"
 
 _WORDS = {
     "holds": "holds",
-    "depends": "**depends on the reading**",
+    "depends": "**depends**",
     "unclear": "**not shown**",
     "fails": "**fails under all**",
 }
+# The readings that the short table names beside each verdict.
+_NAMED = {"holds": ["unclear"], "depends": ["holds", "fails"], "unclear": ["fails"], "fails": []}
 _INTRODUCTION = """\
 # The paper's claims, reading by reading
 
@@ -73,20 +75,22 @@ def _summary(root: Path) -> Iterator[str]:
     for topic, claims in all_topics().items():
         verdicts = _verdicts(root, claims)
         word = overall(verdicts.values())
-        under = {kind: [title for title, found in verdicts.items() if found == kind] for kind in VERDICTS}
-        listed = [f"{kind.capitalize()}: {'; '.join(under[kind])}." for kind in VERDICTS[::-1] if under[kind]]
-        if word == "holds" or len(listed) == 1:
-            listed = listed[1:]
+        under = {kind: [each for each in verdicts if verdicts[each] == kind] for kind in _NAMED[word]}
+        listed = [
+            f"{kind.capitalize()}: {'; '.join(name_briefly(readings, verdicts))}."
+            for kind, readings in under.items()
+            if readings
+        ]
         lines.append((word, f"| {topic} | {_WORDS[word]} | {' '.join(listed)} |"))
     yield from ("| The paper says | Verdict | Readings |", "|---|---|---|")
     yield from (line for wanted in _WORDS for word, line in lines if word == wanted)
 
 
-def _verdicts(root: Path, claims: Sequence[Claim]) -> dict[str, str]:
+def _verdicts(root: Path, claims: Sequence[Claim]) -> dict[Reading, str]:
     """Under each reading that bears on one of the claims, the worst verdict of those that it is tried on."""
     bearing = [reading for claim in claims for reading in readings_of(claim)]
     return {
-        reading.title: min(
+        reading: min(
             (_find(root, claim, reading).verdict for claim in claims if claim.is_tried_under(reading)),
             key=VERDICTS.index,
         )

@@ -1,7 +1,7 @@
 """What the paper leaves open. Each reading departs in one such choice from the bundled studies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ _SI_DB, _GAIN_AT_1M_DB = -120, -30
 _EFFICIENCY_AT_WORKING_POWER = 0.4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     choice: str
     """What it reads differently; empty for the bundled studies' own choices."""
@@ -26,9 +26,16 @@ class Reading:
         return f"{self.algorithm}-{self.choice}".rstrip("-").lower().replace(" ", "-")
 
     @property
+    def solver(self) -> str:
+        return "MMSE" if self.algorithm == "mmse" else f"`{self.algorithm}`"
+
+    @property
+    def setting(self) -> str:
+        return self.choice or "as bundled"
+
+    @property
     def title(self) -> str:
-        solver = "MMSE" if self.algorithm == "mmse" else f"`{self.algorithm}`"
-        return f"{solver}, {self.choice}" if self.choice else solver
+        return f"{self.solver}, {self.setting}"
 
     def apply(self, scheme: Keys) -> Keys:
         return {"algorithm": self.algorithm} | scheme | self.change(scheme)
@@ -50,3 +57,14 @@ RANDOM_START = Reading("random start", change=lambda _: {"start": "random"})
 
 _OF_THE_NETWORK = (Reading(""), ALONG_X, PATH_LOSS, CALIBRATED)
 READINGS = (*_OF_THE_NETWORK, RANDOM_START, *(replace(each, algorithm="joint") for each in _OF_THE_NETWORK))
+
+
+def name_briefly(chosen: Collection[Reading], tried: Collection[Reading]) -> list[str]:
+    """A solver alone stands for all its settings that were tried, and a setting for all its solvers."""
+    solvers = {each.solver for each in tried} - {each.solver for each in tried if each not in chosen}
+    settings = {each.setting for each in tried} - {each.setting for each in tried if each not in chosen}
+    names = (
+        each.solver if each.solver in solvers else each.setting if each.setting in settings else each.title
+        for each in chosen
+    )
+    return list(dict.fromkeys(names))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from jobs.paper import page, parts
 from jobs.paper.claims import all_claims, all_topics
-from jobs.paper.readings import READINGS
+from jobs.paper.readings import READINGS, name_briefly
 from jobs.paper.studies import ROWS_FROM, STUDIES, bundled
 from jobs.paper.verdicts import Claim, Contrast, judge, overall
 from ray_sim import InputError
@@ -99,6 +99,19 @@ def test_the_path_loss_lowers_only_self_interference_that_is_there():
     assert [reading.apply(keys).get("si_db") for keys in schemes] == [-150, -110, -np.inf, None]
 
 
+@pytest.mark.parametrize(
+    ("chosen", "names"),
+    [
+        (["joint", "joint-along-x"], ["`joint`"]),
+        (["mmse-along-x", "joint-along-x"], ["along x"]),
+        (["mmse"], ["MMSE, as bundled"]),
+    ],
+)
+def test_a_short_name_covers_only_readings_that_agree(chosen, names):
+    tried = [each for each in READINGS if each.choice in ("", "along x")]
+    assert name_briefly([each for each in tried if each.part in chosen], tried) == names
+
+
 def test_the_pages_are_rebuilt_from_result_folders(tmp_path, monkeypatch):
     topic = "EW ends above MMSE"
     claim = all_topics()[topic][0]
@@ -126,8 +139,8 @@ def test_the_pages_are_rebuilt_from_result_folders(tmp_path, monkeypatch):
     lines = text.read_text(encoding="utf-8").splitlines()
     assert (lines[0], lines[-1]) == ("before", "after")
     assert "stale" not in lines
-    assert lines[5].startswith(
-        f"| {topic} | **depends on the reading** | Holds: MMSE, along x. Fails: MMSE; "
+    assert lines[5] == (
+        f"| {topic} | **depends** | Holds: along x. Fails: as bundled; SI path loss; random start. |"
     )
     assert "| MMSE, random start | **fails** | −3.000 ± 0.000 |" in (tmp_path / page.LONG_PAGE).read_text(
         "utf-8"
