@@ -62,7 +62,7 @@ _QUANTITIES = {
     "throughput_bits": Quantity("Sum throughput", "R", _PER_SECOND),
     "planned_throughput_bits": Quantity("Planned sum throughput", r"\hat{R}", _PER_SECOND),
     "device_throughput_bits": Quantity("Device throughput", "R_k", _PER_SECOND),
-    "min_device_throughput_bits": Quantity("Least device throughput", r"\min_k R_k", _PER_SECOND),
+    "min_device_throughput_bits": Quantity("Least device throughput", r"\mathrm{min}_k\,R_k", _PER_SECOND),
     "trace_bits": Quantity("Objective", "R", _PER_SECOND),
     "downlink_time_s": Quantity("Downlink time", r"\tau_\mathrm{DL}", "s"),
     "hap_energy_j": Quantity("HAP energy", r"E_\mathrm{HAP}", "J"),

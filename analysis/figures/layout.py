@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from analysis.figures.chart import HEIGHT, Chart
 from analysis.figures.drawing import NAME_WIDTH, companion_entry, draw_panel, name_entries
@@ -27,6 +29,8 @@ MOST_PANELS = 12
 
 _DOTS_PER_INCH = 300
 _PANEL_INCHES = 2.45
+# A label is centred on its axes, which the other axis pushes aside by up to this much.
+_BELOW_AXES_INCHES, _BESIDE_AXES_INCHES = 0.42, 0.9
 _CHARACTERS_PER_INCH = 15
 _TITLE_PER_INCH = 18
 PAPER_STYLE = {
@@ -146,8 +150,8 @@ def build_figure(chart: Chart) -> Figure:
             axes.set_ylabel("")
             axes.tick_params(labelleft=not shares_y, which="both")
         else:
-            axes.set_ylabel(_fit(axes.get_ylabel(), height / rows), linespacing=1.1)
-        axes.set_xlabel(_fit(axes.get_xlabel(), width / columns), linespacing=1.1)
+            _fit(axes.yaxis.label, height / rows - _BELOW_AXES_INCHES)
+        _fit(axes.xaxis.label, (width - _BESIDE_AXES_INCHES) / columns)
 
     # An interval plot names its schemes on its axis.
     entries = [(samples[id(curve)], curve.name) for curve in chart.curves if chart.x and id(curve) in samples]
@@ -171,12 +175,19 @@ def heading_of(chart: Chart) -> Lettering:
     return Lettering.join([chart.remark, Lettering(lost and f"Rows left out: {lost}")], "\n")
 
 
-def _fit(label: str, inches: float) -> str:
+def _fit(label: Text, inches: float) -> None:
     """An axis label that is too long for one line is broken, at best before its unit."""
-    room = int((inches - 0.2) * _TITLE_PER_INCH)
-    if Lettering(label, True).length > room:
-        label = re.sub(r" (\([^()$]*\))$", r"\n\1", label)
-    return Lettering(label, True).wrapped(room).text
+
+    def excess() -> float:
+        return max(label.get_window_extent().size) / (inches * _DOTS_PER_INCH)
+
+    label.set_linespacing(1.1)
+    if excess() > 1:
+        label.set_text(re.sub(r" (\([^()$]*\))$", r"\n\1", label.get_text()))
+    if (ratio := excess()) > 1:
+        whole = Lettering(label.get_text(), True)
+        longest = max(Lettering(line, True).length for line in whole.text.split("\n"))
+        label.set_text(whole.wrapped(int(0.9 * longest / ratio)).text)
 
 
 def _add_legend(figure: Figure, entries: list[tuple[Line2D, Lettering]]) -> float:
@@ -200,6 +211,9 @@ def _add_legend(figure: Figure, entries: list[tuple[Line2D, Lettering]]) -> floa
         if box.width <= 0.99 * figure.bbox.width or columns == 1:
             break
         legend.remove()
+    # The tall handles would stand above the middle of their text.
+    for line in legend.get_lines():
+        line.set_ydata(np.asarray(line.get_ydata()) - 1.3)
     return float(box.height / figure.dpi)
 
 

@@ -151,6 +151,21 @@ def test_twelve_schemes_fit_and_the_legend_covers_nothing(tmp_path, panels, inch
     assert all(figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1) for box in boxes)
 
 
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"metric": "min_device_throughput_bits"},
+        {"y_label": "WIDE CAPITALS " * 3 + "$W$ (W)", "x_label": "WIDE CAPITALS " * 3},
+    ],
+)
+def test_long_axis_labels_stay_inside_the_figure(tmp_path, asked):
+    filled(tmp_path, sweep={"p_max_dbm": [30.0, 40.0]}, realizations=3)
+    with layout.paper_style():
+        figure = layout.build_figure(chart_of(tmp_path, **asked))
+        box = figure.axes[0].get_tightbbox()
+    assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1)
+
+
 def test_the_pdf_is_a_column_wide_vector_with_truetype_whatever_the_users_settings(tmp_path):
     filled(tmp_path, sweep={"p_max_dbm": [30.0, 40.0]})
     with matplotlib.rc_context({"text.usetex": True, "savefig.bbox": "tight", "pdf.fonttype": 3}):
