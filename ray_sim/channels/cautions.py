@@ -136,11 +136,12 @@ def repeat_cautions(statistics: ChannelStatistics) -> Iterator[str]:
         )
     distinct, compared = statistics.distinct()
     if distinct < compared:
+        factor = math.sqrt(compared / distinct)
         yield (
             f"only {distinct:,} of {'the ' * (compared == statistics.count)}{compared:,} realizations "
-            "differ, and the others repeat them, so confidence intervals are too narrow, by a factor of "
-            f"{math.sqrt(compared / distinct):.2g} or more. Is the scene static, or the seed set again in "
-            "each batch? Keep each realization once."
+            "differ, and the others repeat them, so confidence intervals are too narrow"
+            f"{f', by a factor of {factor:.2g} or more' * (factor > 1.05)}. Is the scene static, or the seed "
+            "set again in each batch? Keep each realization once."
         )
 
 

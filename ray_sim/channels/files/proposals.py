@@ -1,34 +1,36 @@
 """Help with a file that a study cannot read: what it holds, and the keys that would fit its shapes.
 
 Shapes alone seldom decide. So the readings that use the most arrays come first, then those that need no
-`axes`, that have more elements than antennas, and that keep our order of the axes. Only a reading without an
-equal becomes a table to paste.
+`axes` and no blocked link, that have more elements than antennas, and that keep our order of the axes. Only a
+reading without an equal becomes a table to paste.
 """
 
 import itertools
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ray_sim.channels.files.layout import ArrayLayout, Axes, find_layout, readings_of, shape_text
 from ray_sim.channels.files.request import BLOCKED, FileRequest
 from ray_sim.channels.formats.storage import StoredArray
 from ray_sim.channels.sizes import PATHS, UPLINKS
-from ray_sim.errors import InputError, listing
+from ray_sim.errors import InputError, listing, shorten
 from solvers.problem import LINK_AXES
 
 _MOST_STEPS, _MOST_ALTERNATIVES = 1_000_000, 4
 _STEPS_PER_READING = 300
 _DIRECT, _OPTIONAL = {"hap_device", "device_hap"}, {"device_irs", "self_interference"}
+_IMAGINARY = re.compile(r"(?i)(imag|[._]im)$")
 Assignment = dict[str, tuple[str, Axes]]
 """For each link, a variable and the names of its axes that are longer than 1."""
 Lengths = dict[str, int]
 Option = tuple[str, Axes, Lengths]
-Candidate = tuple[tuple[int, ...], FileRequest, Assignment]
-"""The lowest rank is the likeliest."""
+Candidate = tuple[tuple[Any, ...], FileRequest, Assignment]
+"""The lowest rank is the likeliest. Its last entry only puts equals in order."""
 
 
 class _TooManyReadingsError(Exception):
@@ -49,22 +51,23 @@ def mapping_help(
         name: each for name, each in contents.items() if not isinstance(each, str) and name not in taken
     }
     pinned = {link: name for link, name in named.items() if name in arrays}
-    pinned |= {
-        name.casefold(): name for name in arrays if name.casefold() in LINK_AXES.keys() - pinned.keys()
-    }
+    if parts := [name for name, each in arrays.items() if _IMAGINARY.search(name) and not each.is_complex]:
+        return (
+            f"{holds}\nSave {shorten(parts[0])} and its real part as one complex array, and the others too."
+        )
+    ends = {name: name.rpartition(".")[2].casefold() for name in arrays}
+    counts = Counter(ends.values())
+    pinned = {end: name for name, end in ends.items() if end in LINK_AXES and counts[end] == 1} | pinned
     try:
         # The study's own names may be what is wrong.
         unnamed = {link: name for link, name in pinned.items() if link not in request.renamed}
         proposals = _Search(arrays, pinned, request).best() or _Search(arrays, unnamed, request).best()
     except _TooManyReadingsError:
         return holds
-    if len(proposals) > _MOST_ALTERNATIVES:
-        return f"{holds}\nThe shapes allow several readings, so give channels.arrays and channels.axes."
     if len(proposals) > 1:
         texts = [f"As {layout.summary()}:\n  " + "\n  ".join(_keys(each)) for each, layout in proposals]
-        return "\n".join(
-            [holds, f"The shapes allow {len(texts)} readings. Take the keys of the true one.", *texts]
-        )
+        advice = "The shapes allow several readings. If one of these is true, take its keys."
+        return "\n".join([holds, advice, *texts])
     if not proposals or _keys(proposals[0][0]) == _keys(request):
         return holds
     proposal, layout = proposals[0]
@@ -102,10 +105,10 @@ class _Search:
         self._free = [name for name in arrays if self._long[name] and name not in pinned.values()]
         self._complex = {name for name, each in arrays.items() if each.is_complex and self._long[name]}
         self._plain = replace(request, axes={})
-        self._is_single = request.is_pattern
+        self._is_single = request.is_pattern and not any("*" in name for name in arrays)
 
     def best(self) -> list[tuple[FileRequest, ArrayLayout]]:
-        """The equally likely readings. The list stops once there are too many to show."""
+        """The first few of the equally likely readings."""
         sets = sorted(sorted(self._link_sets()), key=_required_count, reverse=True)
         for _, alike in itertools.groupby(sets, _required_count):
             found = [
@@ -113,7 +116,9 @@ class _Search:
                 for links in alike
                 for each in self._assignments({link: self._options(link) for link in links}, {}, {})
             ]
-            for _, equals in itertools.groupby(sorted(found, key=lambda each: each[0]), lambda each: each[0]):
+            for _, equals in itertools.groupby(
+                sorted(found, key=lambda each: each[0]), lambda each: each[0][:-1]
+            ):
                 if checked := self._checked(equals):
                     return checked
         return []
@@ -127,7 +132,7 @@ class _Search:
                 layout = find_layout(shapes, {link: link for link in shapes}, proposal)
                 if not proposal.reciprocal or layout.sizes.hap_tx_antennas == layout.sizes.hap_rx_antennas:
                     checked[repr(_keys(proposal))] = proposal, layout
-            if len(checked) > _MOST_ALTERNATIVES:
+            if len(checked) == _MOST_ALTERNATIVES:
                 break
         return list(checked.values())
 
@@ -137,13 +142,15 @@ class _Search:
         is_uplink = assignment.keys().isdisjoint(UPLINKS)
         rank = (
             sum(name not in self._complex for name, _ in assignment.values()) * bool(self._complex),
-            bool(proposal.axes) or is_uplink or lengths["N"] == 1,
+            lengths["M"] == 1 and "M" in given,
+            (bool(proposal.axes) or is_uplink or lengths["N"] == 1) + bool(_blocked(assignment)),
             lengths["M"] < max(lengths[axis] for axis in ("K", "Nt", "Nr", "Nd")),
             bool(proposal.axes) and 1 < lengths["N"] < lengths["K"],
             is_reordered,
             is_uplink,
             -len(assignment),
             0 if is_reordered else len(proposal.axes),
+            (-lengths["N"], lengths["Nd"], -lengths["M"]),
         )
         return rank, proposal, assignment
 

@@ -41,7 +41,9 @@ def select(root: VariableGroup, request: FileRequest) -> Selection:
     homes = {
         home for home, _, field in (name.rpartition(".") for name in list_contents(root)) if field in links
     }
-    return _look_up(root, asked, f"{homes.pop()}.") if len(homes) == 1 else selection
+    # Numbered groups need not be realizations, so the study has to name those.
+    is_clear = len(homes) == 1 and "*" not in min(homes)
+    return _look_up(root, asked, f"{homes.pop()}.") if is_clear else selection
 
 
 def _look_up(root: VariableGroup, asked: Mapping[str, str], prefix: str) -> Selection:

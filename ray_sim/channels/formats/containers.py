@@ -1,10 +1,9 @@
 """Structs, groups and cell arrays, whatever the format. Their members are examined only when asked for."""
 
 import fnmatch
-import itertools
 import math
 import re
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +18,8 @@ MOST_NESTING = 32
 MOST_CELLS = 2**22
 """In one array, with the cells inside its cells."""
 _MOST_LISTED = 500
+_SHORTEST_SERIES = 8
+"""Fewer may be the links themselves, as H1 to H7."""
 
 Node: TypeAlias = "StoredArray | VariableGroup | CellArray | str"
 """A variable of a file. Text says what it is, where that is nothing we can read."""
@@ -88,8 +89,8 @@ def _descend(node: Node, name: str, depth: int) -> "Node | None":
         head, rest = name[:end], name[end + 1 :]
         if head in members:
             inner = members[head]()
-        elif "*" in head and (names := sorted(fnmatch.filter(members, head), key=natural_order)):
-            inner = CellArray((len(names),), partial(_nth, [members[each] for each in names]))
+        elif "*" in head and fnmatch.filter(members, head):
+            inner = _gathered(members, head)
         else:
             continue
         if found := _descend(inner, rest, depth + 1) if rest else inner:
@@ -97,8 +98,9 @@ def _descend(node: Node, name: str, depth: int) -> "Node | None":
     return None
 
 
-def _nth(members: list[Callable[[], Node]], index: int) -> Node:
-    return members[index]()
+def _gathered(members: Members, pattern: str) -> CellArray:
+    names = sorted(fnmatch.filter(members, pattern), key=natural_order)
+    return CellArray((len(names),), lambda index: members[names[index]]())
 
 
 def find_array(root: VariableGroup, name: str) -> StoredArray | str | None:
@@ -110,15 +112,13 @@ def find_array(root: VariableGroup, name: str) -> StoredArray | str | None:
 def list_contents(root: VariableGroup) -> dict[str, StoredArray | str]:
     """The first few hundred variables by their dotted names, the outer ones first."""
     contents: dict[str, StoredArray | str] = {}
-    pending = deque(
-        (name, member, 0) for name, member in itertools.islice(root.members.items(), _MOST_LISTED)
-    )
+    pending = deque((name, member, 0) for name, member in _listed(root, 0, _MOST_LISTED))
     room = _MOST_LISTED - len(pending)
     while pending:
         name, member, depth = pending.popleft()
         try:
             node = member()
-            inner = list(itertools.islice(_members(node, depth).items(), room))
+            inner = _listed(node, depth, room)
             pending += ((f"{name}.{field}", each, depth + 1) for field, each in inner)
             room -= len(inner)
             if not inner:
@@ -128,6 +128,22 @@ def list_contents(root: VariableGroup) -> dict[str, StoredArray | str]:
         except Exception as error:  # The variables that are wanted may still be whole.
             contents[name] = f"damaged: {shorten(str(error) or type(error).__name__, 60)}"
     return contents
+
+
+def _listed(node: Node, depth: int, most: int) -> list[tuple[str, Callable[[], Node]]]:
+    """A series of members that differ only in a number is listed as one, with a star for the number."""
+    members, series = _members(node, depth), defaultdict(list)
+    for name in members:
+        series[re.sub(r"\d+(?=\D*$)", "*", name)].append(name)
+    listed: list[tuple[str, Callable[[], Node]]] = []
+    for starred, names in series.items():
+        is_series = len(names) >= _SHORTEST_SERIES
+        listed += (
+            [(starred, partial(_gathered, members, starred))]
+            if is_series
+            else [(name, members[name]) for name in names]
+        )
+    return listed[:most]
 
 
 def _as_array(node: Node, name: str, depth: int) -> StoredArray | str:

@@ -5,7 +5,7 @@ import pytest
 
 from ray_sim.channels.sizes import UPLINKS
 from ray_sim.study import load_study
-from tests.ray_sim.channels.containers import write_mat5
+from tests.ray_sim.channels.containers import write_h5, write_mat5, write_npy
 from tests.ray_sim.channels.writers import assert_realizes, half_duplex, random_links, write
 from tests.ray_sim.study.helpers import load_text, refusal
 
@@ -62,6 +62,31 @@ def test_a_missing_antenna_axis_a_fixed_link_and_swapped_names_are_put_right(tmp
         assert_realizes(paste(tmp_path, message), {link: links[link] for link in NAMES})
 
 
+def test_a_single_device_saved_without_its_axes_is_not_taken_for_a_blocked_link(tmp_path):
+    links = reciprocal_links(K=1, Nd=1)
+    message = refuse(tmp_path, {name: values.squeeze() for name, values in saved(links, UPLINKS).items()})
+    assert_realizes(paste(tmp_path, message), links)
+
+
+def test_numbered_groups_and_files_are_offered_as_realizations(tmp_path):
+    links = reciprocal_links(count=12)
+    draws = [{NAMES[link]: links[link][index] for link in UPLINKS} for index in range(12)]
+    write_h5(tmp_path / "a.h5", {f"draw{index}": draw for index, draw in enumerate(draws)})
+    flat = {f"{name}_{index}": values for index, draw in enumerate(draws) for name, values in draw.items()}
+    write_npy(tmp_path / "each", flat)
+    for name in ("a.h5", "each", "each/*.npy"):
+        assert_realizes(paste(tmp_path, refusal(load_study, half_duplex({"file": tmp_path / name}))), links)
+
+
+def test_imaginary_parts_are_never_offered_as_links(tmp_path):
+    whole = saved(reciprocal_links(), UPLINKS)
+    message = refuse(
+        tmp_path,
+        {f"{name}_{part}": getattr(whole[name], part) for name in whole for part in ("real", "imag")},
+    )
+    assert "G_imag and its real part as one complex array" in message and "reading" not in message
+
+
 def test_a_file_without_direct_links_is_offered_blocked_ones(tmp_path):
     links = reciprocal_links()
     study = paste(tmp_path, refuse(tmp_path, saved(links, ["hap_irs", "irs_device"])))
@@ -71,7 +96,7 @@ def test_a_file_without_direct_links_is_offered_blocked_ones(tmp_path):
 def test_shapes_that_allow_two_readings_get_no_table(tmp_path):
     variables = saved(reciprocal_links(), UPLINKS)
     message = refuse(tmp_path, variables | {"G2": 2 * variables["G"]})
-    assert "2 readings" in message and "[channels]" not in message
+    assert message.count("\nAs 6 realizations") == 2 and "[channels]" not in message
     squeezed = {name: values.squeeze() for name, values in saved(reciprocal_links(Nd=1), UPLINKS).items()}
     message = refuse(tmp_path, squeezed)
     assert '"K M N"' in message and '"Nd M N"' in message and "[channels]" not in message
