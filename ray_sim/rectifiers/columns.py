@@ -90,6 +90,12 @@ class _Chooser:
                     f"{shorten(self._names[taken])} is read as the output. "
                     f"Settle it with {option('output_column')}."
                 )
+        elif not outputs and len(powers) == len(voltages) == 1 and not self._is_square(*powers, *voltages):
+            warnings.append(
+                f"{shorten(self._names[powers[0]])} is read as the output, but does not go with the square "
+                f"of {shorten(self._names[voltages[0]])}. To read that voltage, give {option('load_ohm')}. "
+                f"Or settle it with {option('output_column')}."
+            )
         rest = [each for each in usable if each not in unnamed] or usable
         kinds = (self._distinct(outputs), self._distinct(powers), efficiencies, voltages, rest)
         chosen = self._only(next(filter(None, kinds), []), "output")
@@ -103,6 +109,12 @@ class _Chooser:
         return [index for index in columns if said[index] & hints and not said[index] & (against or set())]
 
     def _only(self, candidates: list[int], role: str) -> int:
+        if (
+            len(candidates) != 1
+            and len(self._names) > 2 * len(self._table.rows)
+            and not self._table.has_header
+        ):
+            raise InputError("its points seem to run across. Transpose it, so that each has a row.")
         if len(candidates) != 1:
             raise InputError(
                 f"it is not clear which column is the {role}. Choose it with {option(f'{role}_column')}. "
@@ -135,6 +147,15 @@ class _Chooser:
             product_w = self._watts(input_column, is_input=True) * self._numbers(efficiency)
         shares = units.EFFICIENCY_UNITS.values()
         return any(_agree(self._watts(output), share * product_w, 0.1) is not False for share in shares)
+
+    def _is_square(self, power: int, voltage: int) -> bool:
+        """False only if no load turns a voltage that follows the input into that power."""
+        watts, squares = self._watts(power), self._numbers(voltage) ** 2
+        is_known = (watts > 0) & (squares > 0)
+        if not is_known.any() or squares[is_known].max() < 4 * squares[is_known].min():
+            return True  # A regulated voltage says nothing of the power.
+        siemens = np.median(watts[is_known] / squares[is_known])
+        return _agree(watts, siemens * squares, 0.1) is not False
 
 
 def _agree(found: Reals, wanted: Reals, tolerance: float) -> bool | None:

@@ -75,4 +75,5 @@ def _are_curves(groups: list[list[float]], labels: list[float | str]) -> bool:
     repeats = len({value for group in groups for value in group}) < 0.8 * sum(
         len(set(group)) for group in groups
     )
-    return overlap and (in_blocks or repeats or isinstance(labels[0], str))
+    # Text names the curves, unless it is a remark that only some rows have.
+    return overlap and (in_blocks or repeats or (isinstance(labels[0], str) and "" not in labels))

@@ -40,6 +40,8 @@ def table(columns):
         (INPUT | {"P (mW)": MW, "Load power (mW)": OUT_MW}, {}),
         (INPUT | {"Pout (mW)": OUT_MW, "Pout (dBm)": 10 * np.log10(OUT_MW)}, {}),
         (INPUT | {"pwr_pw": 1e9 * OUT_MW, "efficiency": np.round(PERCENT)}, {}),
+        (INPUT | {"P (mW)": OUT_MW, "Vout (V)": VOLTS}, {}),
+        (INPUT | {"P (mW)": OUT_MW, "Buffer (V)": 0 * MW + 3.3}, {}),
         (INPUT | {"Pdc with reflector (mW)": OUT_MW}, {}),
         (INPUT | {"PCE (%)": PERCENT / 100}, {"output_unit": "fraction"}),
     ],
@@ -71,6 +73,23 @@ def test_a_power_that_contradicts_the_efficiency_gets_a_warning(tmp_path):
     curve = read(tmp_path, table(INPUT | {"P2 (mW)": MW - OUT_MW} | EFFICIENCY))
     np.testing.assert_allclose(curve.outputs_w, OUT_MW / 1e3)
     assert "do not agree" in curve.warnings[0] and curve.corrected_output == "PCE (%)"
+
+
+def test_a_power_that_contradicts_the_voltage_gets_a_warning(tmp_path):
+    (warning,) = read(tmp_path, table(INPUT | {"Pr (mW)": MW - OUT_MW, "Vout (V)": VOLTS})).warnings
+    assert "does not go with the square of Vout (V)" in warning and "load_ohm" in warning
+
+
+def test_remarks_beside_some_points_do_not_make_two_curves(tmp_path):
+    header, *lines = table(INPUT | EFFICIENCY).split("\n")
+    remarked = [line + ",retuned" * (index % 4 == 1) for index, line in enumerate(lines)]
+    curve = read(tmp_path, "\n".join([f"{header},Remark", *remarked]))
+    np.testing.assert_allclose(curve.outputs_w, OUT_MW / 1e3)
+
+
+def test_a_table_that_runs_across_is_told_so(tmp_path):
+    text = "\n".join(",".join([name, *map(str, values)]) for name, values in (INPUT | EFFICIENCY).items())
+    assert "Transpose it" in refusal(read, tmp_path, text)
 
 
 @pytest.mark.parametrize("peak", [0.3, 0.65, 1])
