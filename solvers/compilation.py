@@ -11,6 +11,9 @@ __all__ = ["cache_folder", "inner", "kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_IDLE_PASSES = {"inline_closure_likes", "inline_overloads", "nopython_rewrites", "dead_branch_prune"}
+"""These deal with closures, array expressions and branches on types, which an inner function may not have."""
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep on disk. Division by zero follows IEEE, and sums keep their order."""
@@ -38,14 +41,26 @@ def _compile_lazily(function: Function, **options: bool) -> Any:
 @cache
 def _compiler() -> type:
     """Numba's own, without the work that made up half of a first compilation."""
+    from llvmlite import binding
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
-    class Fragment(JITCodeLibrary):
-        """Code that is optimised, and becomes machine code, only within the kernels that call it."""
+    class Whole(JITCodeLibrary):
+        """Optimised once, with all that it calls. Its loops are too short to gain from being unrolled."""
 
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = self._final_module.data_layout
+
+        def _optimize_final_module(self) -> None:
+            options = binding.create_pipeline_tuning_options(speed_level=2)
+            options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+            builder = binding.create_pass_builder(self._codegen._tm, options)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+            passes.run(self._final_module, builder)
+
+    class Fragment(Whole):
+        """Code that is optimised, and becomes machine code, only within the kernels that call it."""
 
         def _optimize_final_module(self) -> None:
             pass
@@ -60,9 +75,17 @@ def _compiler() -> type:
             super()._finalize_final_module()
 
     class QuickCompiler(Compiler):
-        def compile_extra(self, function: Any) -> Any:
+        def define_pipelines(self) -> list[Any]:
+            (pipeline,) = super().define_pipelines()
             if self.state.flags.no_cpython_wrapper:
-                self.state.library = Fragment(self.state.targetctx.codegen(), function.__qualname__)
+                pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+                pipeline.finalize()
+            return [pipeline]
+
+        def compile_extra(self, function: Any) -> Any:
+            kind = Fragment if self.state.flags.no_cpython_wrapper else Whole
+            self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
             # The collector would search the compiler's millions of live objects again and again.
             was_collecting = gc.isenabled()
             gc.disable()

@@ -1,6 +1,8 @@
 """A compiled copy of `physics.py` in double precision, for the scorer and the joint solver's last step.
 
-It is an optimisation, and a property test holds it equal to the definition.
+It is an optimisation, and a property test holds it equal to the definition. A covariance is taken apart into
+beams by pivoted Cholesky. There is mostly just one, and the noise is never added to a far stronger signal,
+which would round its digits away.
 """
 
 import math
@@ -15,9 +17,6 @@ from solvers.problem import Problem
 Hops = tuple[Complexes, Complexes, Complexes]
 """The direct link, the one from the surface and the one to it."""
 Network = tuple[Hops, Hops, Complexes, float, bool, float, tuple[float, float, float]]
-
-_STIFF = 1e8
-"""Past this ratio to the noise, forming a covariance would round half of the noise's digits away."""
 
 
 class Links(NamedTuple):
@@ -52,41 +51,67 @@ def measure(
 ) -> tuple[Reals, Complexes]:
     """The fields of `Links`, for other kernels."""
     down, up, leak, si_gain, is_white, noise_w, surface = network
-    devices, antennas, tx_antennas = down[0].shape
+    (devices, antennas, tx_antennas), elements = down[0].shape, phases_rad.shape[1]
     received_w = np.zeros((2 * devices, devices))
     uplinks = np.zeros((devices, len(leak), antennas), np.complex128)
-    coefficients = np.empty(phases_rad.shape[1], np.complex128)
-    downlink = np.empty((antennas, tx_antennas), np.complex128)
-    disturbance = np.empty((len(leak), len(leak)), np.complex128)
-    scratch = np.empty((tx_antennas + 1, max(tx_antennas, len(leak))), np.complex128)
+    vectors = np.zeros((3, max(elements, len(leak))), np.complex128)
+    coefficients, reflected, arriving = vectors[0], vectors[1], vectors[2]
+    disturbance = np.zeros((len(leak), len(leak)), np.complex128)
+    rest = np.zeros((tx_antennas, tx_antennas), np.complex128)
     for slot in range(2 * devices):
         if not in_use[slot]:
             continue
         _reflect(phases_rad[slot], surface, coefficients)
-        sent_w = trace(hap_cov[slot])
-        for device in range(devices):
-            if slot != devices + device and sent_w != 0:
-                cascade(down[0][device], down[1][device], coefficients, down[2], downlink)
-                power = 0.0
-                for antenna in range(antennas):
-                    power += _form(downlink[antenna], hap_cov[slot], downlink[antenna]).real
-                received_w[slot, device] = max(power, 0.0)
+        sent_w = _begin(hap_cov[slot], rest, disturbance)
+        for _ in range(tx_antennas):
+            pivot = _strongest_beam(rest, sent_w)
+            if pivot < 0:
+                break
+            beam = rest[pivot]
+            for element in range(elements):
+                reflected[element] = _dot(down[2][element], beam) * coefficients[element]
+            for device in range(devices):
+                for antenna in range(antennas * (slot != devices + device)):
+                    signal = _dot(down[0][device, antenna], beam) + _dot(down[1][device, antenna], reflected)
+                    received_w[slot, device] += _power(signal)
+            if slot >= devices and not is_white:
+                for receiver in range(len(leak)):
+                    arriving[receiver] = _dot(leak[receiver], beam) * math.sqrt(si_gain / noise_w)
+                _add_column(disturbance, arriving)
+            _remove_beam(rest, pivot)
         if slot >= devices:
-            uplink = uplinks[slot - devices]
-            cascade(up[0][slot - devices], up[1], coefficients, up[2][slot - devices], uplink)
-            factor_with_noise(
-                leak, hap_cov[slot], 0.0 if is_white else si_gain / noise_w, disturbance, scratch
-            )
-            _solve_lower(disturbance, (noise_w + is_white * si_gain * sent_w) ** -0.5, uplink)
+            device, scale = slot - devices, 1 / math.sqrt(noise_w + is_white * si_gain * sent_w)
+            for antenna in range(antennas):
+                for element in range(elements):
+                    reflected[element] = up[2][device, element, antenna] * coefficients[element]
+                for row in range(len(leak)):
+                    entry = (up[0][device, row, antenna] + _dot(up[1][row], reflected)) * scale
+                    for earlier in range(row):
+                        entry -= disturbance[row, earlier] * uplinks[device, earlier, antenna]
+                    uplinks[device, row, antenna] = entry * (1 / disturbance[row, row].real)
     return received_w, uplinks
 
 
 @inner
 def rate_bits(uplink: Complexes, covariance: Complexes, factor: Complexes, scratch: Complexes) -> float:
-    """log2 det(I + A S A^H) for a whitened uplink A, which it overwrites. `factor` is min(Nr, Nd) square."""
+    """log2 det(I + A S A^H) for a whitened uplink A, which it overwrites.
+
+    `factor` is min(Nr, Nd) square, and `scratch` is (Nd + 1, Nd).
+    """
     # At high SNR, surplus rows would add rounding errors.
     triangularize(uplink, uplink.shape[1])
-    return factor_with_noise(uplink[: len(factor)], covariance, 1.0, factor, scratch) / math.log(2)
+    sent_w, arriving, nats = _begin(covariance, scratch, factor), scratch[len(covariance)], 0.0
+    for _ in range(len(covariance)):
+        pivot = _strongest_beam(scratch, sent_w)
+        if pivot < 0:
+            break
+        for row in range(len(factor)):
+            arriving[row] = 0
+            for antenna in range(len(covariance)):
+                arriving[row] += uplink[row, antenna] * scratch[pivot, antenna]
+        nats += _add_column(factor, arriving)
+        _remove_beam(scratch, pivot)
+    return nats / math.log(2)
 
 
 @inner
@@ -100,7 +125,7 @@ def trace(matrix: Complexes) -> float:
 @inner
 def _reflect(phases_rad: Reals, surface: tuple[float, float, float], coefficients: Complexes) -> None:
     least, steepness, offset_rad = surface
-    for element in range(len(coefficients)):
+    for element in range(len(phases_rad)):
         phase = phases_rad[element]
         coefficients[element] = complex(math.cos(phase), math.sin(phase))
         if least != 1:
@@ -110,107 +135,69 @@ def _reflect(phases_rad: Reals, surface: tuple[float, float, float], coefficient
 
 
 @inner
-def cascade(
-    direct: Complexes,
-    from_surface: Complexes,
-    reflection: Complexes,
-    to_surface: Complexes,
-    channel: Complexes,
-) -> None:
-    """channel = direct + from_surface diag(reflection) to_surface."""
-    receivers, senders = channel.shape
-    for receiver in range(receivers):
-        # Two senders at a time share the first product, and their sums overlap in the processor.
-        for sender in range(0, senders, 2):
-            partner = min(sender + 1, senders - 1)
-            first, second = direct[receiver, sender], direct[receiver, partner]
-            for element in range(len(reflection)):
-                leaving = from_surface[receiver, element] * reflection[element]
-                first += leaving * to_surface[element, sender]
-                second += leaving * to_surface[element, partner]
-            channel[receiver, sender], channel[receiver, partner] = first, second
-
-
-@inner
-def _form(left: Complexes, matrix: Complexes, right: Complexes) -> complex:
-    """left @ matrix @ conj(right)."""
+def _dot(row: Complexes, vector: Complexes) -> complex:
     total = 0j
-    for column in range(len(right)):
-        partial = 0j
-        for row in range(len(left)):
-            partial += left[row] * matrix[row, column]
-        total += partial * right[column].conjugate()
+    for index in range(len(row)):
+        total += row[index] * vector[index]
     return total
 
 
 @inner
-def factor_with_noise(
-    channel: Complexes, covariance: Complexes, scale: float, factor: Complexes, scratch: Complexes
-) -> float:
-    """Put the Cholesky factor of I + scale H Q H^H into a lower triangle, and return its log det.
-
-    For H of shape (R, S), `scratch` is (S + 1, max(R, S)).
-    """
-    gain = 0.0
-    for entry in channel.flat:
-        gain += entry.real**2 + entry.imag**2
-    if scale * gain * trace(covariance) > _STIFF:
-        return _factor_beam_by_beam(channel, covariance, scale, factor, scratch)
-    for row in range(len(channel)):
-        for column in range(row + 1):
-            factor[row, column] = scale * _form(channel[row], covariance, channel[column])
-    return factor_plus_identity(factor)
+def _power(signal: complex) -> float:
+    return signal.real * signal.real + signal.imag * signal.imag
 
 
 @inner
-def _factor_beam_by_beam(
-    channel: Complexes, covariance: Complexes, scale: float, factor: Complexes, scratch: Complexes
-) -> float:
-    """Split Q into beams by pivoted Cholesky, down to its own rounding, and rotate each into the factor."""
-    receivers, senders = channel.shape
-    rest, arriving = scratch[:senders], scratch[senders]
-    for row in range(senders):
-        for column in range(senders):
-            rest[row, column] = covariance[row, column]
-    for row in range(receivers):
+def _begin(covariance: Complexes, rest: Complexes, factor: Complexes) -> float:
+    """Set `rest` to the covariance's transpose and `factor` to that of the noise. Returns the power."""
+    for row in range(len(covariance)):
+        for column in range(len(covariance)):
+            rest[row, column] = covariance[column, row]
+    for row in range(len(factor)):
         for column in range(row + 1):
             factor[row, column] = row == column
-    for _ in range(senders):
-        pivot = 0
-        for row in range(senders):
-            pivot = row if rest[row, row].real > rest[pivot, pivot].real else pivot
-        power, largest = rest[pivot, pivot].real, 0.0
-        for row in range(senders):
-            largest = max(largest, abs(rest[row, pivot]))
-        if power <= 1e-15 * trace(covariance) or largest > 2 * power:
-            break
-        for receiver in range(receivers):
-            arriving[receiver] = 0
-            for row in range(senders):
-                arriving[receiver] += channel[receiver, row] * rest[row, pivot] * math.sqrt(scale / power)
-        _add_column(factor, arriving)
-        for row in range(senders):
-            for column in range(senders):
-                if pivot not in (row, column):
-                    rest[row, column] -= rest[row, pivot] * rest[pivot, column] * (1 / power)
-        for row in range(senders):
-            rest[row, pivot] = rest[pivot, row] = 0
-    log_determinant = 0.0
-    for row in range(receivers):
-        log_determinant += 2 * math.log(factor[row, row].real)
-    return log_determinant
+    return trace(covariance)
 
 
 @inner
-def _add_column(factor: Complexes, column: Complexes) -> None:
-    """Turn the Cholesky factor of A into that of A + column column^H."""
+def _strongest_beam(rest: Complexes, total_w: float) -> int:
+    """Scale one row of `rest` into the next beam, and return its index; -1 once only rounding is left."""
+    senders, pivot = rest.shape[1], 0
+    for row in range(senders):
+        pivot = row if rest[row, row].real > rest[pivot, pivot].real else pivot
+    power = rest[pivot, pivot].real
+    if not power > max(1e-15 * total_w, 0.0):
+        return -1
+    for column in range(senders):
+        rest[pivot, column] *= 1 / math.sqrt(power)
+        if _power(rest[pivot, column]) > 4 * power:
+            return -1
+    return pivot
+
+
+@inner
+def _remove_beam(rest: Complexes, pivot: int) -> None:
+    senders = rest.shape[1]
+    for row in range(senders):
+        for column in range(senders * (row != pivot)):
+            rest[row, column] -= rest[pivot, column] * rest[pivot, row].conjugate()
+    for row in range(senders):
+        rest[row, pivot] = rest[pivot, row] = 0
+
+
+@inner
+def _add_column(factor: Complexes, column: Complexes) -> float:
+    """Turn the Cholesky factor of A into that of A + column column^H. Returns the growth of its log det."""
+    growth = 0.0
     for pivot in range(len(factor)):
-        size = math.hypot(factor[pivot, pivot].real, abs(column[pivot]))
-        cosine, sine = factor[pivot, pivot].real / size, column[pivot] * (1 / size)
+        tangent = column[pivot] * (1 / factor[pivot, pivot].real)
+        cosine = 1 / math.sqrt(1 + _power(tangent))
+        sine, growth = tangent * cosine, growth + math.log1p(_power(tangent))
         for row in range(pivot, len(factor)):
             old = factor[row, pivot]
             factor[row, pivot] = cosine * old + sine.conjugate() * column[row]
             column[row] = cosine * column[row] - sine * old
+    return growth
 
 
 @inner
@@ -234,23 +221,12 @@ def factor_plus_identity(matrix: Complexes) -> float:
 
 
 @inner
-def _solve_lower(factor: Complexes, scale: float, columns: Complexes) -> None:
-    """columns = scale * factor^-1 @ columns."""
-    for row in range(len(factor)):
-        for column in range(columns.shape[1]):
-            rest = scale * columns[row, column]
-            for earlier in range(row):
-                rest -= factor[row, earlier] * columns[earlier, column]
-            columns[row, column] = rest * (1 / factor[row, row].real)
-
-
-@inner
 def triangularize(matrix: Complexes, columns: int) -> None:
     """Rotate the rows until the first `columns` columns are zero below the diagonal."""
     for column in range(columns):
         for row in range(column + 1, len(matrix)):
             top, bottom = matrix[column, column], matrix[row, column]
-            size = math.sqrt(top.real**2 + top.imag**2 + bottom.real**2 + bottom.imag**2)
+            size = math.sqrt(_power(top) + _power(bottom))
             if size > 0:
                 top, bottom = top * (1 / size), bottom * (1 / size)
                 for later in range(column, matrix.shape[1]):

@@ -45,7 +45,17 @@ def allocate(search: Search, lane: int, goal: Goal) -> Allocation:
     )
     # A plan for a linear harvester may be repaired for the real one, which needs sub-slots to lengthen.
     is_plain = goal.is_plain_sum and not (search.has_circuits or network.harvester_kind == LINEAR)
-    read_lane(network, charging, search.population, search.found, lane, problem.p_max_w, is_plain, readout)
+    read_lane(
+        network,
+        charging,
+        search.population,
+        search.seeding,
+        search.found,
+        lane,
+        problem.p_max_w,
+        is_plain,
+        readout,
+    )
     fixed_phases, hap_cov = restrictions.fixed_phases_rad, readout.hap_cov.copy()
     phases = np.array(
         round_phases(readout.phases_rad, problem.phase_bits) if fixed_phases is None else fixed_phases

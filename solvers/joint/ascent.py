@@ -11,11 +11,12 @@ from solvers.joint.lanes import Evaluation, Population, Workspace
 from solvers.joint.network import ScaledNetwork
 from solvers.joint.objective import evaluate
 from solvers.joint.simd import (
-    LANES,
     Lanes,
     Mask,
     View,
+    best_lane,
     flat,
+    magnitude,
     maximum,
     minimum,
     multiply_add,
@@ -57,12 +58,10 @@ def climb(
             work.move_factors[0, row] = select(usable, 1.0 / curvature, 0.0)
             scale = select(usable, minimum(maximum(_BOLDNESS * curvature / spread, 0.05), 5.0), scale)
             stride = select(gained, minimum(stride * 2.0, 1.0), stride * 0.4)
-            change = trial_value - value
-            change = maximum(change, 0.0 - change)
+            change = magnitude(trial_value - value)
             gain = change if step == 1 else (gain + change) * 0.5
-        value, best, total = select(gained, trial_value, value), 0, splat(0.0)
-        for lane in range(LANES):
-            best = lane if value[lane] > value[best] else best
+        value, total = select(gained, trial_value, value), splat(0.0)
+        best = best_lane(value)
         for device in range(len(population.weights)):
             total += kept.throughputs[device] * population.weights[device]
         population.trace[step] = total[best]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from solvers.arrays import Integers
-from solvers.joint.lanes import BEAMS, PHASES, TIME
 from solvers.joint.search import Search
 from solvers.joint.simd import LANES
+from solvers.joint.starts import EVERYTHING
 from solvers.joint.strategy import Effort
 
 _REACHES = (0.3, 0.55, 0.75, 0.9, 1.001)
@@ -20,7 +20,7 @@ _FRESH_LANES = 4
 def discretize(search: Search, bits: int, effort: Effort) -> None:
     """From a search that has climbed with free phases, to one whose best lane is on the grid."""
     population, rows, spacing = search.population, search.phase_rows(), np.float32(2 * np.pi / 2**bits)
-    rng, is_small = np.random.default_rng(population.random_key), rows.size <= _FEW_PHASES
+    rng, is_small = np.random.default_rng(search.seeding.random_key), rows.size <= _FEW_PHASES
     for attempt in range(effort.roundings * (1 + is_small)):
         search.copy_best()
         if attempt and is_small:
@@ -31,7 +31,7 @@ def discretize(search: Search, bits: int, effort: Effort) -> None:
         population.points[rows] += spacing * turns
         _round_in_stages(search, rows, spacing)
         if search.can_cross:
-            search.breed(parents=3, crossed=LANES - 1)
+            search.cross()
         search.climb(effort.steps)
     if is_small:
         _try_single_changes(search, rows, spacing, effort)
@@ -41,7 +41,7 @@ def discretize(search: Search, bits: int, effort: Effort) -> None:
 def _start_afresh(search: Search, rows: Integers, effort: Effort) -> None:
     """Another continuous optimum may round better than the best one does."""
     population, is_fresh = search.population, np.arange(LANES) >= LANES - _FRESH_LANES
-    population.due, population.charging_values = (BEAMS + PHASES + TIME) * is_fresh, 1
+    search.seeding.due, search.seeding.charging_values = EVERYTHING * is_fresh, 1
     search.reseed()
     population.freedoms[rows] = is_fresh
     search.climb(effort.steps)

@@ -5,9 +5,6 @@ from solvers.joint.simd import Struct, field
 FAIR, FLOOR = range(2)
 """The rows of the multipliers."""
 
-BEAMS, PHASES, TIME = 1, 2, 4
-"""The parts of a slot that can be drawn afresh."""
-
 
 class Population(Struct):
     points = field("lanes", "variables")
@@ -35,14 +32,6 @@ class Population(Struct):
     best = field("integer")
     trace = field("real", "steps")
     """The best lane's weighted sum at the start and after each step."""
-
-    # What the next seeds are drawn by.
-    due = field("integer", "2K lanes")
-    """What to draw afresh, as a sum of `BEAMS`, `PHASES` and `TIME`."""
-    charging_values = field("real", "K")
-    """What a slot aimed at each device would earn, over the price of time."""
-    random_key = field("integer")
-    random_count = field("integer")
 
 
 class Evaluation(Struct):
@@ -108,9 +97,3 @@ class Workspace(Struct):
     drops = field("lanes", "history variables")
     """Of the gradient, along each move."""
     move_factors = field("lanes", "2 history")
-
-    # Seeding and breeding.
-    preferences = field("lanes", "K")
-    blend = field("lanes", "2 2K")
-    jitters = field("real", "K")
-    ranking = field("integer", "lanes")

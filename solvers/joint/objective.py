@@ -12,7 +12,7 @@ from solvers.joint.lanes import Evaluation, Population, Workspace
 from solvers.joint.network import TINY, ScaledNetwork, beam_variables, phase_variables
 from solvers.joint.products import inner_product, squared_norm
 from solvers.joint.reflection import reflect, reflect_back
-from solvers.joint.simd import Lanes, compose, fill, flat, maximum, splat, sqrt
+from solvers.joint.simd import Lanes, compose, fill, flat, magnitude, maximum, splat, sqrt
 from solvers.joint.transmit_power import spend
 from solvers.joint.uplink import find_modes, rate_back
 
@@ -27,16 +27,13 @@ def evaluate(network: ScaledNetwork, population: Population, work: Workspace, fo
     for slot in range(slots):
         charge(network, slot, population.steepest, work, found.harvests[slot])
     for device in range(devices):
-        _send(network, population, device, work, found)
+        find_modes(network, device, work, found.gains[device])
+    for device in range(devices):
+        send(network, population, device, work, found)
     value, goal_curvature = combine(population, found)
 
-    # Throughput is homogeneous in the times, so this is what any slot's time has to earn.
-    time_price, time_curvature = splat(0.0), splat(TINY)
-    for device in range(devices):
-        found.prices[device] *= found.weights[device]
-        work.time_slopes[device] *= found.weights[device]
-        time_price += found.weights[device] * found.throughputs[device]
-    size = maximum(time_price, 0.0 - time_price)
+    time_price, time_curvature = price_time(work, found), splat(TINY)
+    size = magnitude(time_price)
     for slot in range(slots):
         curvature = 0.1 * (found.times[slot] + 0.005) * size + charge_back(network, slot, work, found)
         leak_curvature, slope = splat(0.0), 0.0 - time_price
@@ -52,9 +49,7 @@ def evaluate(network: ScaledNetwork, population: Population, work: Workspace, fo
     for slot in range(slots):
         start, slope = network.slot_starts[slot], work.time_slopes[slot]
         work.trial_gradient[start] = 2.0 * work.trial[start] * slope / time_norm
-        work.trial_inverse_curvatures[start] = time_norm / (
-            time_curvature + 2.0 * maximum(slope, 0.0 - slope)
-        )
+        work.trial_inverse_curvatures[start] = time_norm / (time_curvature + 2.0 * magnitude(slope))
         if network.phase_owners[slot] == slot:
             reflect_back(
                 network,
@@ -90,17 +85,28 @@ def _unpack(network: ScaledNetwork, slots: int, work: Workspace, found: Evaluati
 
 
 @inner
-def _send(
+def send(
     network: ScaledNetwork, population: Population, device: int, work: Workspace, found: Evaluation
 ) -> None:
     """One device's throughput, and the slopes of that with respect to its energy and its slot's time."""
     gains, energy, time = found.gains[device], splat(0.0), found.times[device]
-    find_modes(network, device, work, gains)
     for slot in range(population.slots):
         energy += found.times[slot] * found.harvests[slot, device]
     rate, price, duty = spend(network, population, device, gains, energy / time, work.powers[device])
     found.throughputs[device], found.prices[device], found.duties[device] = time * rate, price, duty
     work.time_slopes[device] = rate - price * energy / time
+
+
+@inner
+def price_time(work: Workspace, found: Evaluation) -> Lanes:
+    """Turn the slopes of the throughputs into the goal's. Returns what any slot's time has to earn."""
+    time_price = splat(0.0)
+    for device in range(len(found.prices)):
+        found.prices[device] *= found.weights[device]
+        work.time_slopes[device] *= found.weights[device]
+        # Throughput is homogeneous in the times.
+        time_price += found.weights[device] * found.throughputs[device]
+    return time_price
 
 
 @inner

@@ -4,12 +4,12 @@ import math
 
 from solvers.compilation import inner, kernel
 from solvers.joint.aiming import Aims
-from solvers.joint.breeding import value_charging
 from solvers.joint.decomposition import orthogonalize
 from solvers.joint.harvesting import harvested_w
 from solvers.joint.lanes import Evaluation, Population
 from solvers.joint.network import TABULATED, ScaledNetwork
 from solvers.joint.simd import Struct, by_lane, field, fill, flat
+from solvers.joint.starts import Seeding, value_charging
 from solvers.joint.times import TimeProblem
 
 WORTHWHILE_CHARGING = 0.6
@@ -42,6 +42,7 @@ def read_lane(
     network: ScaledNetwork,
     charging: Aims,
     population: Population,
+    seeding: Seeding,
     found: Evaluation,
     lane: int,
     p_max_w: float,
@@ -52,8 +53,8 @@ def read_lane(
 
     In a plain problem the charging values tell when they will not.
     """
-    devices, values, points = len(charging.gains), population.charging_values, by_lane(population.points)
-    value_charging(network, population, found, lane)
+    devices, values, points = len(charging.gains), seeding.charging_values, by_lane(population.points)
+    value_charging(network, seeding, found, lane)
     might_pay = not is_plain
     for device in range(devices):
         might_pay |= values[device] >= WORTHWHILE_CHARGING

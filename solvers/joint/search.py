@@ -3,17 +3,19 @@
 import math
 import threading
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Integers, Reals
 from solvers.joint.ascent import climb
-from solvers.joint.breeding import breed
+from solvers.joint.breeding import DISTINCT_TIMES, breed
+from solvers.joint.crossing import Mixes, cross
 from solvers.joint.goals import Goal
 from solvers.joint.lanes import FAIR, FLOOR, Evaluation, Population, Workspace
 from solvers.joint.preparation import Setup, slot_order
 from solvers.joint.readout import Readout
-from solvers.joint.starts import reseed
+from solvers.joint.starts import Seeding, reseed
 from solvers.joint.times import TimeProblem
 
 _HISTORY = 3
@@ -24,37 +26,37 @@ _LEAST_MULTIPLIER = 1e-4
 
 
 @lru_cache(maxsize=4)
-def _allocate(
-    thread: int, beams: int, *named_sizes: tuple[str, int]
-) -> tuple[Population, Workspace, Evaluation, Evaluation, Readout, TimeProblem]:
+def _allocate(thread: int, beams: int, *named_sizes: tuple[str, int]) -> list[Any]:
     sizes = dict(named_sizes, beams=beams, history=_HISTORY, steps=_MOST_STEPS + 1)
     sizes |= {"Nd+beams": sizes["Nd"] + beams}
-    return (
-        Population(sizes),
-        Workspace(sizes),
-        Evaluation(sizes),
-        Evaluation(sizes),
-        Readout(sizes),
-        TimeProblem(sizes),
-    )
+    kinds = Population, Seeding, Evaluation, Readout, TimeProblem, Workspace, Evaluation, Mixes
+    return [kind(sizes) for kind in kinds]
 
 
 class Search:
     """Its memory is used again by this thread's next search. Arrays have the lanes on their last axis."""
+
+    population: Population
+    seeding: Seeding
+    found: Evaluation
+    readout: Readout
+    times: TimeProblem
 
     def __init__(self, setup: Setup, goal: Goal, slots: int, key: int) -> None:
         self.setup, self.goal, self.network = setup, goal, setup.network
         network, self.devices = setup.network, len(goal.weights)
         sizes = *setup.sizes.items(), ("variables", int(network.slot_starts[-1]))
         memory = _allocate(threading.get_ident(), network.beams, *sizes)
-        self.population, self._work, self._trial, self.found, self.readout, self.times = memory
+        self.population, self.seeding, self.found, self.readout, self.times = memory[:5]
+        self._work, self._trial, self._mixes = memory[5:]
         self.traces: list[Reals] = []
         self.value, self.has_converged = -math.inf, False
         self.has_circuits = bool(np.count_nonzero(network.circuit_powers))
         self.time_rows = network.slot_starts[:-1]
 
         population = self.population
-        population.slots, population.random_key, population.random_count = slots, key, 0
+        population.slots, seeding = slots, self.seeding
+        seeding.random_key, seeding.random_count, seeding.starts = key, 0, 0
         population.weights, population.fair_shares, population.floors = goal
         population.is_fair = counted = int(np.count_nonzero(goal.fair_shares))
         population.points, population.freedoms, population.is_on = 0, 1, 1
@@ -122,12 +124,23 @@ class Search:
         np.fmax(multipliers[FAIR], _LEAST_MULTIPLIER, out=multipliers[FAIR])
         return change
 
-    def breed(self, *, parents: int, crossed: int, steady: int = 0) -> None:
-        """Make the next generation, with the best point in lane 0, and mark what is due for reseeding."""
-        breed(self.network, self.population, self._work, self.found, parents, crossed, steady)
+    def cross(self) -> None:
+        """Mix the slots of the lanes, as the last climb left them."""
+        cross(self.network, self.population, self.seeding, self._mixes, self._work, self._trial, self.found)
+
+    def breed(self, *, most_kept: int, fresh: int, steady: int) -> float:
+        """Make the next generation, and mark what is due for reseeding. Returns the best value."""
+        return breed(self.network, self.population, self.seeding, self.found, most_kept, fresh, steady)
+
+    def has_rival(self, within: float) -> bool:
+        """Whether a lane on its way to another optimum is within this share of the best value."""
+        population = self.population
+        times = self.found.times[: population.slots]
+        is_other = np.abs(times - times[:, population.best, None]).sum(axis=0) > DISTINCT_TIMES
+        return bool(np.count_nonzero(population.values[is_other] > self.value * (1 - within)))
 
     def reseed(self) -> None:
-        reseed(self.network, self.setup.charging, self.setup.sending, self.population, self._work)
+        reseed(self.network, self.setup.charging, self.setup.sending, self.population, self.seeding)
 
     def copy_best(self) -> None:
         population = self.population

@@ -6,20 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.joint.goals import Goal
-from solvers.joint.lanes import BEAMS, PHASES, TIME
+from solvers.joint.network import TABULATED
 from solvers.joint.preparation import Setup
 from solvers.joint.readout import WORTHWHILE_CHARGING
 from solvers.joint.search import Search
 from solvers.joint.simd import LANES
+from solvers.joint.starts import BEAMS, EVERYTHING, PHASES, STRONG_LEAK
 
 
 class Effort(NamedTuple):
     steps: int
     """Of each generation's climb."""
-    least_generations: int
-    most_generations: int
     patience: int
-    """Breeding ends after this many generations in a row that gain little, or more if the starts disagree."""
+    """Breeding ends after this many generations in a row that gain little."""
+    rugged_patience: int
+    """The same, on a problem of a kind that has many local optima."""
+    most_generations: int
     roundings: int
     """How often discrete phases are rounded anew."""
     last_steps: int
@@ -29,18 +31,19 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Effort(6, 0, 0, patience=0, roundings=1, last_steps=30, tolerance=1e-2),
-    "default": Effort(8, 3, 16, patience=1, roundings=4, last_steps=96, tolerance=2e-4),
-    "thorough": Effort(20, 20, 80, patience=10, roundings=16, last_steps=500, tolerance=1e-6),
+    "fast": Effort(7, 0, 1, most_generations=1, roundings=1, last_steps=30, tolerance=1e-2),
+    "default": Effort(8, 1, 4, most_generations=16, roundings=4, last_steps=96, tolerance=2e-4),
+    "thorough": Effort(16, 20, 30, most_generations=100, roundings=16, last_steps=500, tolerance=1e-6),
 }
 
-
-_LITTLE_GAIN = 3e-3
-_SPREAD_PER_GENERATION = 0.03
+_CLEAR_GAIN, _LITTLE_GAIN = 3e-3, 4e-4
+_CLOSE_RIVAL = 0.012
+_FOCUS = 0.9
 _MULTIPLIER_STRETCH = 2
 _FLATTENED = (2.0, 4.0, 8.0, 16.0, 48.0)
 """A steep harvester is first flattened to each of these in turn."""
 _STEEP = 6.0
+_MANY_DEVICES = 7
 _AMPLE_SNR = 30.0
 _IDLE_ROOT_TIME = 3e-3
 
@@ -55,8 +58,10 @@ def start(setup: Setup, goal: Goal, key: int) -> Search:
         downlink_slots = 0 if is_plain_sum and _uplink_slots_charge_well(setup) else 1
     search = Search(setup, goal, devices + downlink_slots, key)
     merit = goal.weights * network.aimed_harvests * setup.sending.gains if is_plain_sum else np.ones(devices)
-    search.population.charging_values = (merit / (max(merit.tolist()) or 1.0)) ** 2 + 1e-3
-    search.population.due = BEAMS + PHASES + TIME
+    seeding = search.seeding
+    seeding.charging_values = (merit / (max(merit.tolist()) or 1.0)) ** 1.5 + 1e-3
+    seeding.favourites, seeding.focus = (-merit).argsort(kind="stable"), _FOCUS * is_plain_sum
+    seeding.due = EVERYTHING
     search.reseed()
     return search
 
@@ -75,47 +80,68 @@ def _uplink_slots_charge_well(setup: Setup) -> bool:
 def explore(search: Search, effort: Effort) -> None:
     population, steepness = search.population, max(search.network.steepness.tolist())
     steps = effort.steps * (_MULTIPLIER_STRETCH if search.has_multipliers or steepness > _STEEP else 1)
+    patience = effort.rugged_patience if _is_rugged(search) else effort.patience
     if steepness > _STEEP:
         for population.steepest in (each for each in _FLATTENED if each < steepness):
             search.climb(steps)
-            for _ in range(effort.least_generations):
+            for _ in range(patience // 2):
                 next_generation(search)
                 search.climb(steps)
         population.steepest = math.inf
     search.climb(steps, effort.tolerance, steps)
-    # Where the starts end far apart, there are many optima to miss.
-    values = sorted(population.values.tolist())
-    spread = (values[-1] - values[LANES // 2]) / abs(values[-1]) if values[-1] else 0.0
-    patience = effort.patience + (min(spread, 0.15) // _SPREAD_PER_GENERATION if spread > 0 else 0)
     idle = 0
-    for generation in range(effort.most_generations):
-        if generation >= effort.least_generations and idle >= patience:
+    for _ in range(effort.most_generations):
+        if idle >= patience:
             break
-        before = search.value
-        next_generation(search)
+        before = next_generation(search)
         search.climb(steps, effort.tolerance, steps)
-        idle = 0 if search.value - before > _LITTLE_GAIN * abs(before) else idle + 1
+        gain = (search.value - before) / (abs(before) or 1.0)
+        # A little gain says more where no other optimum is about as good.
+        has_gained = gain > _CLEAR_GAIN or (gain > _LITTLE_GAIN and search.has_rival(_CLOSE_RIVAL))
+        idle = 0 if has_gained else idle + 1
     if not search.has_converged:
         search.climb(effort.last_steps, effort.tolerance)
 
 
-def next_generation(search: Search) -> None:
-    population = search.population
+def _is_rugged(search: Search) -> bool:
+    """Whether a generation that gains nothing says little of the next.
+
+    So it is where a slot has optima far apart, and where crossing has too few slots to work with or too many.
+    """
+    network = search.network
+    return bool(
+        network.leaks[0] > STRONG_LEAK
+        or network.white_leak
+        or network.harvester_kind == TABULATED
+        or network.beams > 1
+        or network.min_amplitude < 1
+        or search.has_circuits
+        or search.has_multipliers
+        or not 2 < search.devices < _MANY_DEVICES
+        or not (network.has_free_times and network.has_free_phases)
+        or not search.can_cross
+        or search.setup.sizes["Nr"] <= search.setup.sizes["Nd"]
+    )
+
+
+def next_generation(search: Search) -> float:
+    """Returns the best value that it inherits."""
     if search.can_cross:
-        search.breed(parents=2, crossed=3, steady=1)
+        search.cross()
+        value = search.breed(most_kept=4, fresh=2, steady=0)
     else:
-        # Without crossing, the lanes would all settle round one point, so some start over.
-        search.breed(parents=1, crossed=0, steady=2)
-        population.due[:, 1:4] = BEAMS + PHASES + TIME
+        # Without crossing, the lanes would all settle round one point, so more start over.
+        value = search.breed(most_kept=2, fresh=3, steady=2)
     if search.network.has_free_times:
         _adjust_downlink_slots(search)
     search.reseed()
+    return value
 
 
 def _adjust_downlink_slots(search: Search) -> None:
     """Keep one downlink sub-slot to spare while another might pay, and none otherwise."""
     population, devices, slots = search.population, search.devices, search.population.slots
-    might_pay = max(population.charging_values.tolist()) >= WORTHWHILE_CHARGING
+    might_pay = max(search.seeding.charging_values.tolist()) >= WORTHWHILE_CHARGING
     if slots == devices and not might_pay:
         return
     root_times = np.abs(population.points[search.time_rows[:slots], 0]).tolist()
@@ -125,4 +151,4 @@ def _adjust_downlink_slots(search: Search) -> None:
     elif might_pay and all(in_use) and len(in_use) < devices:
         new_row = population.points[search.time_rows[slots]]
         new_row[:], new_row[LANES // 2 + 1 :: 2] = _IDLE_ROOT_TIME, 0.5 * max(root_times)
-        population.slots, population.due[slots] = slots + 1, BEAMS + PHASES
+        population.slots, search.seeding.due[slots] = slots + 1, BEAMS + PHASES

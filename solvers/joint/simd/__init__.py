@@ -5,7 +5,7 @@ Numba types let its kernels read as if they handled one start: `a * b` is one in
 plain number stands for itself in every lane. A lane never affects another, and no sum is reordered.
 """
 
-from solvers.joint.simd.functions import cis, exp, expm1, log, log1p, rough_angle
+from solvers.joint.simd.functions import best_lane, cis, exp, expm1, log, log1p, rough_angle
 from solvers.joint.simd.structs import Struct, field
 from solvers.joint.simd.values import (
     LANES,
@@ -15,6 +15,8 @@ from solvers.joint.simd.values import (
     any_lane,
     compose,
     conj,
+    lane_numbers,
+    magnitude,
     maximum,
     minimum,
     multiply_add,
@@ -35,6 +37,7 @@ __all__ = [
     "Struct",
     "View",
     "any_lane",
+    "best_lane",
     "by_lane",
     "cis",
     "complex_rows",
@@ -45,8 +48,10 @@ __all__ = [
     "field",
     "fill",
     "flat",
+    "lane_numbers",
     "log",
     "log1p",
+    "magnitude",
     "maximum",
     "minimum",
     "multiply_add",

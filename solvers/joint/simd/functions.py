@@ -4,16 +4,18 @@ import math
 
 from solvers.compilation import inner
 from solvers.joint.simd.values import (
+    LANES,
     ComplexLanes,
     Lanes,
     binary_exponent,
     compose,
+    magnitude,
     maximum,
     minimum,
     multiply_add,
     nearest_integer,
+    polynomial,
     select,
-    splat,
     two_to_the,
 )
 
@@ -26,11 +28,12 @@ _COSINE = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(12, -1, -2))
 
 
 @inner
-def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
-    total = splat(coefficients[0])
-    for coefficient in coefficients[1:]:
-        total = multiply_add(total, x, coefficient)
-    return total
+def best_lane(values: Lanes) -> int:
+    """The first of those with the largest value."""
+    best = 0
+    for lane in range(LANES):
+        best = lane if values[lane] > values[best] else best
+    return best
 
 
 @inner
@@ -39,7 +42,7 @@ def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     x = minimum(maximum(x, -60.0), 60.0)
     doublings = nearest_integer(x * (1 / _LN2))
     rest = multiply_add(doublings, -_LN2, x)
-    return two_to_the(doublings), rest * _polynomial(_EXPM1, rest)
+    return two_to_the(doublings), rest * polynomial(_EXPM1, rest)
 
 
 @inner
@@ -60,7 +63,7 @@ def _log_of_sum(base: float, x: Lanes) -> Lanes:
     doublings = binary_exponent((x + base) * math.sqrt(2))
     scale = two_to_the(doublings)
     ratio = (x + (base - scale)) / (x + (base + scale))
-    return multiply_add(doublings, _LN2, ratio * _polynomial(_ATANH, ratio * ratio))
+    return multiply_add(doublings, _LN2, ratio * polynomial(_ATANH, ratio * ratio))
 
 
 @inner
@@ -80,13 +83,13 @@ def cis(angle: Lanes) -> ComplexLanes:
     rest = multiply_add(half_turns, -math.pi, angle)
     parity = multiply_add(nearest_integer(half_turns * 0.5), -2.0, half_turns)
     sign, square = multiply_add(parity * parity, -2.0, 1.0), rest * rest
-    return compose(sign * _polynomial(_COSINE, square), sign * rest * _polynomial(_SINE, square))
+    return compose(sign * polynomial(_COSINE, square), sign * rest * polynomial(_SINE, square))
 
 
 @inner
 def rough_angle(value: ComplexLanes) -> Lanes:
     """The argument, to within 0.08 rad: enough for a starting point."""
-    across, up = maximum(value.real, 0.0 - value.real), maximum(value.imag, 0.0 - value.imag)
+    across, up = magnitude(value.real), magnitude(value.imag)
     in_quadrant = up / (across + up + 1e-30) * (math.pi / 2)
     in_half = select(value.real < 0.0, math.pi - in_quadrant, in_quadrant)
     return select(value.imag < 0.0, 0.0 - in_half, in_half)

@@ -222,6 +222,22 @@ def multiply_add(_: Any, a: Any, b: Any, total: Any) -> Any:
 
 
 @intrinsic
+def polynomial(_: Any, coefficients: Any, x: Lanes) -> Any:
+    """By Horner's rule, from a tuple of coefficients with the highest power first."""
+
+    def generate(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
+        total, *rest = (
+            _operand(context, builder, each, types.float64).real
+            for each in cgutils.unpack_tuple(builder, values[0])
+        )
+        for coefficient in rest:
+            total = _llvm(builder, "fmuladd", total, values[1], coefficient)
+        return total
+
+    return lanes_type(coefficients, x), generate
+
+
+@intrinsic
 def select(_: Any, mask: Mask, if_true: Any, if_false: Any) -> Any:
     def emit(builder: ir.IRBuilder, chosen: _Number, a: _Number, b: _Number) -> _Number:
         return _by_parts(lambda x, y: builder.select(chosen.real, x, y), a, b)
@@ -257,6 +273,16 @@ def any_lane(_: Any, mask: Mask) -> Any:
 @intrinsic
 def sqrt(_: Any, value: Lanes) -> Any:
     return lanes_type(value), _code(lambda builder, a: _llvm(builder, "sqrt", a.real))
+
+
+@intrinsic
+def magnitude(_: Any, value: Lanes) -> Any:
+    return lanes_type(value), _code(lambda builder, a: _llvm(builder, "fabs", a.real))
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    return lanes_type(), lambda *_: _FLOATS(list(map(float, range(LANES))))
 
 
 @intrinsic
