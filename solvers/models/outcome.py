@@ -9,7 +9,14 @@ from solvers.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The value of `evaluate`. Every array in it is real."""
+    """The value of `evaluate`. Every array in it is real.
+
+    >>> import numpy as np
+    >>> bits, spent_j = np.array([1.5, 2.0]), np.array([0.1, 0.3])
+    >>> outcome = Outcome(bits, at_most={"battery": (spent_j, 0.25)}, metrics={"spent_j": spent_j.sum()})
+    >>> outcome.objective is None  # So the scheme's applies.
+    True
+    """
 
     device_throughput_bits: Array
     """(K,), in bit/Hz per frame. Weights, floors and max-min apply to these."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from solvers.arrays import Array, Reals, namespace
 
 _LEAST_SHARE = 1e-14
+_MOST_ENTRIES = 10**7
 
 
 class Variable(ABC):
@@ -23,6 +24,7 @@ class Variable(ABC):
     """What its values have to be, in words."""
     extent: ArrayLike = 1.0
     """The size of its set."""
+    _advice = ""
 
     def __init__(self, *shape: int) -> None:
         lengths = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple | list) else shape
@@ -31,7 +33,13 @@ class Variable(ABC):
         except TypeError:
             self.shape = (-1,)
         if min(self.shape, default=0) < 0:
-            raise ValueError(f"{type(self).__name__} takes its shape as whole numbers; got {shape}")
+            raise ValueError(
+                f"{type(self).__name__} takes its shape as whole numbers; got {shape}{self._advice}"
+            )
+        if math.prod(self.shape) > _MOST_ENTRIES:
+            raise ValueError(
+                f"{self!r} has more than {_MOST_ENTRIES:,} entries. Is that the shape you meant?"
+            )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(str, self.shape))})"
@@ -54,7 +62,11 @@ class Variable(ABC):
 
 
 class Phases(Variable):
-    """Angles in radians."""
+    """Angles in radians, of any shape, and not wrapped to one turn.
+
+    >>> Phases(2, 60).shape  # A surface of 60 elements, in each of two slots.
+    (2, 60)
+    """
 
     domain = "real"
 
@@ -66,7 +78,11 @@ class Phases(Variable):
 
 
 class Free(Variable):
-    """Real numbers of order one."""
+    """Real numbers of order one, of any shape. Multiply them by their typical size in `evaluate`.
+
+    >>> Free(3).shape
+    (3,)
+    """
 
     domain = "real"
 
@@ -78,13 +94,25 @@ class Free(Variable):
 
 
 class Box(Variable):
-    """Real numbers from `low` to `high`, which broadcast to the shape."""
+    """Real numbers from `low` to `high`, which broadcast to the shape.
+
+    >>> Box(2, low=1, high=[2, 5]).high.tolist()
+    [2.0, 5.0]
+    """
 
     domain = "between its bounds"
+    _advice = ". Name the bounds, as in Box(3, low=0.1, high=2)"
 
     def __init__(self, *shape: int, low: ArrayLike = 0.0, high: ArrayLike = 1.0) -> None:
         super().__init__(*shape)
-        self.low, self.high = (np.broadcast_to(np.asarray(end, float), self.shape) for end in (low, high))
+        ends = np.asarray(low, float), np.asarray(high, float)
+        try:
+            self.low, self.high = (np.broadcast_to(end, self.shape) for end in ends)
+        except ValueError:
+            raise ValueError(
+                f"{self!r} has bounds of shapes {ends[0].shape} and {ends[1].shape}. Give one number for "
+                "each bound, or one for each entry"
+            ) from None
         if not np.all(np.isfinite(self.low) & np.isfinite(self.high) & (self.low <= self.high)):
             raise ValueError(f"a Box needs finite bounds with low <= high; got low={low}, high={high}")
         self.extent = np.maximum(self.high - self.low, 1e-300)
@@ -111,7 +139,11 @@ class Normalized(Variable):
 
 
 class Shares(Normalized):
-    """Positive numbers that sum to one along the last axis."""
+    """Positive numbers that sum to one along the last axis, such as the parts of a frame.
+
+    >>> Shares(5, 2).shape  # Each of five devices splits its energy in two.
+    (5, 2)
+    """
 
     domain = "positive, and sum to one along its last axis"
 
@@ -128,7 +160,11 @@ class Shares(Normalized):
 
 
 class Sphere(Normalized):
-    """Complex vectors of norm one along the last axis."""
+    """Complex vectors of norm one along the last axis, such as beams that use all their power.
+
+    >>> Sphere(5, 4).shape  # Five beams of four antennas.
+    (5, 4)
+    """
 
     dtype = complex
     domain = "of norm one along its last axis"
@@ -150,7 +186,11 @@ class Sphere(Normalized):
 
 
 class Ball(Sphere):
-    """Complex vectors of norm at most one along the last axis."""
+    """Complex vectors of norm at most one along the last axis, such as beams that may hold power back.
+
+    >>> Ball(60, 1).shape  # Sixty coefficients, each of amplitude at most one.
+    (60, 1)
+    """
 
     domain = "of norm at most one along its last axis"
 

@@ -19,10 +19,14 @@ class ActiveIrs:
     irs_noise_w: float = 1e-12
     """At the input of each element."""
 
+    supports = frozenset({"irs=none"})
+
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not (isinstance(value, int | float) and 0 <= value < float("inf")):
                 raise ValueError(f"{name} must be a number, and not negative; got {value!r}")
+        if not self.irs_power_w:
+            raise ValueError("irs_power_w must be positive. For no surface, set max_amplitude = 0")
 
     def variables(self, problem: Problem) -> dict[str, m.Variable]:
         channels, slots = problem.channels, 1 + problem.channels.devices
@@ -39,20 +43,14 @@ class ActiveIrs:
         time_s, gains = problem.frame_s * x["time"], x["amplitudes"] ** 2
         surface = x["amplitudes"] * jnp.exp(1j * x["phases"])
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(channels.hap_device, channels.irs_device, surface[0], channels.hap_irs)
-        energy_j = time_s[0] * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        energy_j = time_s[0] * m.harvest_w(problem, surface[0], hap_cov)
 
-        power_w = energy_j / time_s[1:]
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, surface[1:], channels.device_irs)
-        noise = m.cascade(
-            problem.noise_w * jnp.eye(channels.hap_rx_antennas),
-            channels.irs_hap,
-            self.irs_noise_w * gains[1:],
-            m.adjoint(channels.irs_hap),
-        )
-        rates = m.log_det_rate(m.covariance_through(uplink, device_cov), noise)
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, energy_j / time_s[1:])
+        own_noise = self.irs_noise_w / problem.noise_w * gains[1:]
+        identity = jnp.eye(channels.hap_rx_antennas)
+        disturbance = m.cascade(identity, channels.irs_hap, own_noise, m.adjoint(channels.irs_hap))
+        rates = m.log_det_rate(m.uplink_signals(problem, surface[1:], device_cov), disturbance)
 
         # Each element is a receiver with one antenna.
         from_hap_w = m.power_through(channels.hap_irs[:, None], hap_cov)

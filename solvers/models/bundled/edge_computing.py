@@ -37,20 +37,18 @@ class EdgeComputing:
         channels = problem.channels
         time_s, surface = problem.frame_s * x["time"], m.reflection(problem, x["phases"])
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(channels.hap_device, channels.irs_device, surface[0], channels.hap_irs)
-        energy_j = time_s[0] * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        energy_j = time_s[0] * m.harvest_w(problem, surface[0], hap_cov)
         computing_share, sending_share = x["energy"].T
 
-        # The trace of power keeps the root's slope finite for a device that harvests nothing.
+        # The tiny term keeps the root's slope finite for a device that harvests nothing.
         computing_w = computing_share * energy_j / problem.frame_s + 1e-60
         cycles = problem.frame_s * (computing_w / self.capacitance) ** (1 / 3)
         local_bits = cycles / (self.cycles_per_bit * self.bandwidth_hz)
 
         power_w = sending_share * energy_j / time_s[1:]
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, surface[1:], channels.device_irs)
-        rates = m.log_det_rate(m.covariance_through(uplink, device_cov) / problem.noise_w)
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, power_w)
+        rates = m.log_det_rate(m.uplink_signals(problem, surface[1:], device_cov))
 
         return m.Outcome(
             local_bits + time_s[1:] * rates,

@@ -24,14 +24,11 @@ class LeastEnergy:
         channels = problem.channels
         time_s, surface = problem.frame_s * x["time"], m.reflection(problem, x["phases"])
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(channels.hap_device, channels.irs_device, surface[0], channels.hap_irs)
-        energy_j = time_s[0] * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        energy_j = time_s[0] * m.harvest_w(problem, surface[0], hap_cov)
 
-        power_w = energy_j / time_s[1:]
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, surface[1:], channels.device_irs)
-        rates = m.log_det_rate(m.covariance_through(uplink, device_cov) / problem.noise_w)
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, energy_j / time_s[1:])
+        rates = m.log_det_rate(m.uplink_signals(problem, surface[1:], device_cov))
 
         hap_energy_j = time_s[0] * m.total_power(hap_cov)
         return m.Outcome(

@@ -27,14 +27,11 @@ class Noma:
         charging_s, sending_s = problem.frame_s * x["time"]
         down, up = m.reflection(problem, x["phases"])
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(channels.hap_device, channels.irs_device, down, channels.hap_irs)
-        energy_j = charging_s * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        energy_j = charging_s * m.harvest_w(problem, down, hap_cov)
 
-        power_w = energy_j / sending_s
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, up, channels.device_irs)
-        signals = m.covariance_through(uplink, device_cov) / problem.noise_w
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, energy_j / sending_s)
+        signals = m.uplink_signals(problem, up, device_cov)
 
         return m.Outcome(
             sending_s * self.rates(problem, signals),

@@ -17,6 +17,8 @@ class StarIrs:
     behind: Sequence[int] | None = None
     """The devices behind the surface, counted from 0; by default 1, 3 and so on."""
 
+    supports = frozenset({"irs=none"})
+
     def variables(self, problem: Problem) -> dict[str, m.Variable]:
         channels = problem.channels
         return {
@@ -33,14 +35,11 @@ class StarIrs:
         time_s = problem.frame_s * x["time"]
         down, up = x["split"].T[self.sides(channels.devices)], m.reflection(problem, x["phases"])
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(channels.hap_device, channels.irs_device, down, channels.hap_irs)
-        energy_j = time_s[0] * problem.harvester.output_w(m.power_through(downlink, hap_cov))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        energy_j = time_s[0] * m.harvest_w(problem, down, hap_cov)
 
-        power_w = energy_j / time_s[1:]
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, up, channels.device_irs)
-        rates = m.log_det_rate(m.covariance_through(uplink, device_cov) / problem.noise_w)
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, energy_j / time_s[1:])
+        rates = m.log_det_rate(m.uplink_signals(problem, up, device_cov))
 
         return m.Outcome(
             time_s[1:] * rates,

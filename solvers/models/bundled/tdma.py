@@ -27,7 +27,7 @@ class Tdma:
             )
 
     def slots(self, problem: Any) -> tuple[int, int, np.ndarray]:
-        """The number of downlink sub-slots, of slots in which the HAP transmits, and each slot's phase vector."""
+        """How many slots are downlink, in how many the HAP transmits, and each slot's phase vector."""
         scheme, devices = problem.scheme, problem.channels.devices
         is_full = scheme.duplex == "full"
         down = int(self.downlink_slots or (1 if is_full and scheme.time == "optimized" else devices))
@@ -49,18 +49,14 @@ class Tdma:
         time_s = problem.frame_s * x.get("time", jnp.full(len(vectors), 1 / len(vectors)))
         surface = m.reflection(problem, x["phases"])[vectors]
 
-        hap_cov = problem.p_max_w * m.covariance(x["beams"], channels.hap_tx_antennas)
-        downlink = m.cascade(
-            channels.hap_device, channels.irs_device, surface[:charging, None], channels.hap_irs
-        )
-        harvested_w = problem.harvester.output_w(m.power_through(downlink, hap_cov[:, None]))
+        hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
+        harvested_w = m.harvest_w(problem, surface[:charging, None], hap_cov[:, None])
         listens = 1 - np.eye(charging, channels.devices, -down)
         energy_j = time_s[:charging] @ (listens * harvested_w)
 
         power_w = m.transmit_power_w(problem, energy_j, time_s[down:])
-        device_cov = power_w[:, None, None] * m.covariance(x["precoders"], channels.device_antennas)
-        uplink = m.cascade(channels.device_hap, channels.irs_hap, surface[down:], channels.device_irs)
-        signals = m.covariance_through(uplink, device_cov) / problem.noise_w
+        device_cov = m.covariance(x["precoders"], channels.device_antennas, power_w)
+        signals = m.uplink_signals(problem, surface[down:], device_cov)
         rates = m.log_det_rate(signals, self.disturbance(problem, hap_cov[down:]))
 
         return m.Outcome(
