@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import errno
 import math
+import random
 import time
 import traceback
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,11 +19,13 @@ import pyarrow as pa
 from ray_sim.errors import RunError
 from ray_sim.messages import say
 from ray_sim.scheduling.shards import Shard, Solved
+from ray_sim.study.setting import build_problem
 from ray_sim.workers.rows import Row, RowFormat, failed_row
 from solvers import Result, catalogue, solve
 
 if TYPE_CHECKING:
     from ray_sim.study import Study
+    from ray_sim.study.scenario import Scenario
     from ray_sim.study.schemes import Factory
     from ray_sim.study.setting import Case
 
@@ -35,6 +39,7 @@ _LONGEST_BLOCK = 32
 _MOST_TRACEBACKS = 3
 _SPARE_INSTANCES = 32
 """Kept for other points, where options are swept."""
+_MOST_COMPILED_AHEAD = 24
 _MACHINE_FAULTS = ("ENOSPC", "EDQUOT", "EIO", "ENOMEM", "ESTALE", "ENFILE")
 
 
@@ -49,10 +54,10 @@ class Worker:
         self._failures_shown: set[Hashable] = set()
         self._current: tuple[Shard, list[Row], list[float]] | None = None
 
-    def load(self) -> None:
-        """Load the built-in algorithms, so that no row is timed while they do.
+    def load(self, *, with_models: bool = True) -> None:
+        """Load the built-in algorithms and compile the models, so that no row's deadline runs while they do.
 
-        A plug-in is left to its first row, where a crash or a hang costs that row and not the run.
+        An algorithm plug-in is left to its first row, where a crash or a hang costs that row and not the run.
         """
         catalogue.ensure_compiled(self._study.built_in_algorithms)
         setting, study = self._setting(0), self._study
@@ -61,6 +66,24 @@ class Worker:
         for factory in {factory.key: factory for factory in factories}.values():
             catalogue.warm_up(self._instance(factory))
         catalogue.warm_up_scorer()
+        if with_models and study.has_models:
+            self._compile_models()
+
+    def _compile_models(self) -> None:
+        from solvers.general import warm_up
+
+        scenarios = self._study.scenarios
+        schemes = [scheme for scheme in scenarios.schemes if scheme.model]
+        forms = list(
+            dict(scenarios.visit(_with_its_form, most=_MOST_COMPILED_AHEAD, schemes=schemes)).values()
+        )
+        # Workers that start together then find each other's work in the cache on disk.
+        random.SystemRandom().shuffle(forms)
+        for scenario in forms:
+            assert scenario.model
+            with suppress(Exception, SystemExit):  # Its rows will tell of the fault.
+                problem = build_problem(scenario, scenario.source.stand_in())
+                warm_up(self._instance(scenario.model), problem, scenario.restrictions)
 
     def solve(self, shard: Shard, channels: ChannelSlice, budget_s: float = math.inf) -> Solved:
         """At least one row, and no further one once the budget is spent."""
@@ -114,8 +137,7 @@ class Worker:
                 rows.append(row)
                 began, clock = clock, time.perf_counter()
                 seconds[position] += clock - began
-                if row.solution:
-                    size += sum(array.nbytes for array in row.solution)
+                size += sum(array.nbytes for array in row.solution or ()) + len(row.variables or "")
                 if clock > end or size > MOST_BYTES_PER_SHARD:
                     return
 
@@ -156,6 +178,13 @@ class Worker:
         if len(instances) > 2 * len(self._study.schemes) + _SPARE_INSTANCES:
             del instances[next(iter(instances))]
         return instances[key]
+
+
+def _with_its_form(scenario: Scenario) -> tuple[Hashable, Scenario]:
+    """What may need a compilation of its own. A real number never does."""
+    options = (scenario.value("schemes.model_options") or {}).values()
+    others = repr([option for option in options if not isinstance(option, float)])
+    return (scenario.scheme.name, scenario.sizes, others), scenario
 
 
 def _is_ours(path: str) -> bool:

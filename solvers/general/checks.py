@@ -1,142 +1,221 @@
 """What is asked of a model before any work: that it traces, handles every key, and gives numbers."""
 
-from itertools import takewhile
+import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import JaxprEqn
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from solvers.arrays import Array, Reals
 from solvers.general import tracing
 from solvers.general.compiler import our_settings
-from solvers.general.faults import is_users, place, place_of
+from solvers.general.faults import line_of, place_of
 from solvers.general.interpreter import needed_inputs, numbers_of, rerun
-from solvers.general.merit import LANES, dial_count, dials_of
-from solvers.general.program import Program, program_for
+from solvers.general.program import CompiledModel, program_for
 from solvers.general.tracing import RESULT_METRICS, channel_arrays, check_positive
 from solvers.harvesters import LinearHarvester, LogisticHarvester
 from solvers.models.catalogue import ModelError, refusal
+from solvers.models.variables import Normalized, Phases
 from solvers.problem import Channels, Problem, with_channels
 from solvers.scheme import Scheme
 
-_ROUNDS_OF_STARTS = 32
+_STARTS, _ROUNDS_OF_STARTS = 8, 32
 
 
 class ModelReport(NamedTuple):
     warnings: tuple[str, ...]
     metrics: tuple[str, ...]
     """Those that need a column of their own."""
+    reads: frozenset[str]
+    """The attributes of the problem that it asks for, and "self_interference" if it uses that link."""
+    where: str
+    """The line that makes the `Outcome`."""
 
 
-def check_model(model: Any, problem: Problem, scheme: Scheme, *, numbers: bool = True) -> ModelReport:
-    """Raises `ModelError`. With `numbers`, it also compiles the model and tries it at random starts."""
+def check_model(
+    model: Any,
+    problem: Problem,
+    scheme: Scheme,
+    *,
+    values: bool = True,
+    gradients: bool = True,
+    twin: Any = None,
+) -> ModelReport:
+    """Raises `ModelError`. For `values` and `gradients` it compiles the model, and tries random starts.
+
+    `twin` is a second instance with the same options, which has to compute the same.
+    """
     with our_settings(), np.errstate(all="ignore"):
         problem = with_surface(problem, scheme)
         program = accepted_program(model, problem, scheme)
-        trace = program.trace
-        needed = needed_inputs(trace.jaxpr, len(jax.tree.leaves(trace.shapes[:3])))
-        idle = {
-            name for name, is_needed in zip(sorted(trace.variables), needed, strict=False) if not is_needed
-        }
-        if numbers:
-            starts = _finite_starts(program, problem.channels)
-            _check_limits(program, problem.channels, starts)
-            idle |= _without_effect(program, problem.channels, starts)
-    warnings = [
-        f"{place_of(model.variables)}: the variable {part.name!r} affects no throughput, objective or limit. "
-        "Use it in evaluate, or remove it"
-        for part in program.layout.parts
-        if part.name in idle
-    ]
+        trace, channels = program.trace, problem.channels
+        reads = _trace_again(program, model if twin is None else twin, problem, scheme)
+        deciding = len(jax.tree.leaves(trace.shapes[:3]))
+        idle = {name for name, used in _inputs_used(program, channels, deciding)[0].items() if not used}
+        level: set[str] = set()
+        if values:
+            starts = _finite_starts(program, channels, gradients)
+            _check_limits(program, channels, starts)
+            if gradients:
+                unchanging, level = _without_effect(program, channels, starts)
+                idle |= unchanging
+    findings = dict.fromkeys(level, _LEVEL) | dict.fromkeys(idle, _IDLE)
     return ModelReport(
-        tuple(warnings), tuple(name for name in trace.shapes.metrics if name not in RESULT_METRICS)
+        tuple(
+            f"{place_of(model.variables)}: the variable {part.name!r} {findings[part.name]}"
+            for part in program.layout.parts
+            if part.name in findings
+        ),
+        tuple(name for name in trace.shapes.metrics if name not in RESULT_METRICS),
+        reads,
+        trace.where,
     )
+
+
+_IDLE = "affects no throughput, objective or limit. Use it in evaluate, or remove it."
+_LEVEL = (
+    "has no slope, so the solver can only guess it. Is it rounded or compared? Give it one, as with "
+    "a + jax.lax.stop_gradient(jnp.round(a) - a)."
+)
 
 
 def with_surface(problem: Problem, scheme: Scheme) -> Problem:
     return with_channels(problem, problem.channels.without_surface()) if scheme.irs == "none" else problem
 
 
-def accepted_program(model: Any, problem: Problem, scheme: Scheme) -> Program:
+def accepted_program(model: Any, problem: Problem, scheme: Scheme) -> CompiledModel:
     """The model's program, unless it would pass over a key in silence."""
     name = type(model).__name__
     if key := refusal(model, problem, scheme):
         raise ModelError(
-            f"the model {name} does not handle {key}. Remove the key, or have the model honour it and name it "
-            "in its `supports`"
+            f"the model {name} does not handle {key}. Remove the key, or have the model honour it and name "
+            "it in its `supports`"
         )
     program = program_for(model, problem, scheme)
-    if program.max_min and program.trace.shapes.objective is not None:
+    trace = program.trace
+    if program.max_min and trace.shapes.objective is not None:
         raise ModelError(
-            f'{program.trace.where}: {name} has an objective of its own, so objective = "max-min" would have '
+            f'{trace.where}: {name} has an objective of its own, so objective = "max-min" would have '
             "no effect. Remove one of them"
         )
+    if scheme.irs == "random" and not any(isinstance(kind, Phases) for kind in trace.variables.values()):
+        raise ModelError(
+            f'{place_of(model.variables)}: irs = "random" holds every Phases variable at random values, but '
+            f"{name} has none. Remove the key"
+        )
     is_plain = isinstance(problem.harvester, LogisticHarvester | LinearHarvester)
-    if not program.trace.harvester.is_used and not (is_plain and scheme.assumed_harvester == "actual"):
+    if not trace.harvester.is_used and not (is_plain and scheme.assumed_harvester == "actual"):
         key = 'assumed_harvester = "linear"' if is_plain else "harvester.model"
-        raise ModelError(f"{name} never calls problem.harvester.output_w, so {key} would have no effect")
+        raise ModelError(
+            f"{name} never calls problem.harvester.output_w, so {key} would have no effect. Call it, or "
+            "remove the key"
+        )
     return program
 
 
-def explain_nan(program: Program, channels: Channels) -> ModelError:
-    """For a model that gave nothing finite: the first line at which a value stops being finite."""
-    x = program.layout.unpack(program.layout.draw(np.random.default_rng(0), 1)[0])
-    inputs = [*jax.tree.leaves((x, channel_arrays(channels))), np.float64(0)]
-    jaxpr, lines = program.trace.jaxpr, []
-    where = program.trace.where
+class _Watched:
+    """A model, with a record of what it reads of the problem."""
 
-    def watch(equation: JaxprEqn, results: list[Array]) -> None:
-        lines.append((_line_of(equation), [r for r in results if r.dtype.kind in "fc"]))
+    def __init__(self, model: Any) -> None:
+        self.model, self.reads = copy.copy(model), set[str]()
 
-    def run(*inputs: Array) -> list[list[Array]]:
-        lines.clear()
-        rerun(jaxpr, numbers_of(jaxpr), inputs, {}, watch)
-        return [results for _, results in lines]
+    def variables(self, problem: Problem) -> Any:
+        return self.model.variables(self._watching(problem))
 
-    outputs = program.outputs(channels, x)
-    if all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(outputs[:3])):
-        return ModelError(
-            f"{where}: the gradient is NaN or infinite at every start. Look for a root, a norm or a power of "
-            "exactly zero, for eigenvalues that repeat, and for a jnp.where whose other branch is NaN; add a "
-            "tiny number, or make that branch's argument safe first"
+    def evaluate(self, problem: Problem, x: dict[str, Array]) -> Any:
+        return self.model.evaluate(self._watching(problem), x)
+
+    def _watching(self, problem: Problem) -> Problem:
+        def read(seen: Problem, name: str) -> Any:
+            self.reads.update(vars(problem) if name == "__dict__" else [name])
+            return object.__getattribute__(seen, name)
+
+        seen: Problem = object.__new__(type("Problem", (Problem,), {"__getattribute__": read}))
+        object.__getattribute__(seen, "__dict__").update(vars(problem))
+        return seen
+
+
+def _trace_again(program: CompiledModel, model: Any, problem: Problem, scheme: Scheme) -> frozenset[str]:
+    """Each worker traces the model for itself, so all traces have to agree. Returns what it reads."""
+    watched = _Watched(model)
+    again = tracing.trace(watched, problem, scheme).jaxpr
+    if not np.array_equal(numbers_of(again), numbers_of(program.trace.jaxpr), equal_nan=True):
+        raise ModelError(
+            f"{place_of(model.evaluate)}: evaluate computed something else when it was called again, so its "
+            "rows could not be repeated. Keep no state, and take random numbers from a channel generator, "
+            "through channels.extra"
         )
-    found = jax.jit(run)(*inputs)
-    for (line, _), values in zip(lines, found, strict=True):
-        if line and not all(np.isfinite(value).all() for value in values):
-            where = line
-            break
-    return ModelError(
-        f"{where}: a value is NaN or infinite at every start. Look for a logarithm or a root of a negative "
-        "number, or a division by zero; keep the variables where the formula holds, as with a Box"
-    )
+    links = _inputs_used(program, problem.channels, len(again.out_avals))[1]["links"]
+    return frozenset(watched.reads | ({"self_interference"} if links["self_interference"] else set()))
 
 
-def _line_of(equation: JaxprEqn) -> str | None:
-    frames = getattr(equation.source_info.traceback, "frames", ())
-    within = takewhile(lambda frame: frame.file_name != tracing.__file__, frames)
-    return next(
-        (place(frame.file_name, frame.line_num) for frame in within if is_users(frame.file_name)), None
-    )
+def _inputs_used(program: CompiledModel, channels: Channels, outputs: int) -> Any:
+    """Flags in the shape of (x, the channels' arrays, softness): whether the first outputs need each."""
+    inputs = jax.tree.structure((dict.fromkeys(program.trace.variables, 0), channel_arrays(channels), 0))
+    return inputs.unflatten(needed_inputs(program.trace.jaxpr, outputs))
 
 
-def _rows(program: Program, free: Reals) -> Reals:
-    dials = np.ones((LANES, dial_count(program.devices, program.devices + sum(program.limit_sizes))))
-    dials_of(dials, program.devices).rounding[:] = 0.1
-    return np.hstack([free, dials])
+def explain_nan(program: CompiledModel, channels: Channels) -> ModelError:
+    """For a model that gave nothing finite: the first line at which a value or a slope stops being so."""
+    x = program.layout.unpack(program.layout.draw(np.random.default_rng(0), 1)[0])
+    lines, results = _line_by_line(program.trace.jaxpr, channels)
+    values, slopes = jax.jit(lambda x: jax.jvp(results, (x,), (x,)))(x)
+    if _is_finite(program.outputs(channels, x)[:3]):
+        found, fault = (
+            slopes,
+            "the gradient is NaN or infinite at every start. Look for a root, a norm or a power of exactly "
+            "zero, for eigenvalues that repeat, and for a jnp.where whose other branch is NaN; add a tiny "
+            "number, or make that branch's argument safe first",
+        )
+    else:
+        found, fault = (
+            values,
+            "a value is NaN or infinite at every start. Look for a logarithm or a root of a negative number, "
+            "or a division by zero; keep the variables where the formula holds, as with a Box",
+        )
+    faulty = (line for line, each in zip(lines, found, strict=True) if line and not _is_finite(each))
+    return ModelError(f"{next(faulty, program.trace.where)}: {fault}")
 
 
-def _finite_starts(program: Program, channels: Channels) -> Reals:
-    evaluate, rng = program.merit_on(channels), np.random.default_rng(0)
+def _line_by_line(
+    jaxpr: ClosedJaxpr, channels: Channels
+) -> tuple[list[str | None], Callable[[dict[str, Array]], list[list[Array]]]]:
+    """The user's line of each operation, and a function from x to the results of each."""
+
+    def results(x: dict[str, Array]) -> list[list[Array]]:
+        found = []
+
+        def watch(_: JaxprEqn, arrays: list[Array]) -> None:
+            found.append([array for array in arrays if array.dtype.kind in "fc"])
+
+        inputs = jax.tree.leaves((x, channel_arrays(channels), np.float64(0)))
+        rerun(jaxpr, numbers_of(jaxpr), inputs, {}, watch)
+        return found
+
+    return [line_of(equation) for equation in jaxpr.eqns], results
+
+
+def _is_finite(arrays: Any) -> bool:
+    return all(np.isfinite(array).all() for array in jax.tree.leaves(arrays))
+
+
+def _finite_starts(program: CompiledModel, channels: Channels, with_gradients: bool) -> Reals:
+    rng = np.random.default_rng(0)
     for _ in range(_ROUNDS_OF_STARTS):
-        free = program.layout.draw(rng, LANES)
-        is_finite = np.isfinite(evaluate(_rows(program, free))).all(axis=1)
+        starts = program.layout.draw(rng, _STARTS)
+        if with_gradients:
+            is_finite = np.isfinite(np.hstack(program.probe(channels, starts))).all(axis=1)
+        else:
+            outputs = (program.outputs(channels, program.layout.unpack(free)) for free in starts)
+            is_finite = np.array([_is_finite(each[:2]) for each in outputs])
         if is_finite.any():
-            return free[is_finite]
+            return starts[is_finite]
     raise explain_nan(program, channels)
 
 
-def _check_limits(program: Program, channels: Channels, starts: Reals) -> None:
+def _check_limits(program: CompiledModel, channels: Channels, starts: Reals) -> None:
     """A limit that depends on the variables may be zero at some starts, as a harvested energy can."""
     found = [program.outputs(channels, program.layout.unpack(free)).limits for free in starts]
     for name in found[0]:
@@ -148,16 +227,20 @@ def _check_limits(program: Program, channels: Channels, starts: Reals) -> None:
                 raise ModelError(f"{program.trace.where}: {error}") from None
 
 
-def _without_effect(program: Program, channels: Channels, starts: Reals) -> set[str]:
-    """The variables whose redrawing changes nothing, where that of another does."""
-    evaluate, layout = program.merit_on(channels), program.layout
-    free, others = np.resize(starts, (LANES, layout.size)), layout.draw(np.random.default_rng(1), LANES)
-    before, idle = evaluate(_rows(program, free))[:, layout.size :], set()
-    for part in layout.parts:
-        changed = free.copy()
+def _without_effect(program: CompiledModel, channels: Channels, starts: Reals) -> tuple[set[str], set[str]]:
+    """The variables whose redrawing changes nothing, where another's does; and the others with no slope."""
+    layout = program.layout
+    others = layout.draw(np.random.default_rng(1), len(starts))
+    (gradients, before), idle, level = program.probe(channels, starts), set(), set()
+    # One share, or a vector that is only a phase, has nothing to choose.
+    parts = [
+        part for part in layout.parts if not isinstance(part.kind, Normalized) or part.kind.shape[-1] > 1
+    ]
+    for part in parts:
+        changed = starts.copy()
         changed[:, part.numbers] = others[:, part.numbers]
-        after = evaluate(_rows(program, changed))[:, layout.size :]
-        # One share, or a vector that is only a phase, has nothing to choose.
-        if np.allclose(after, before, rtol=1e-13, atol=0) and part.kind.shape[-1:] != (1,):
+        if np.allclose(program.probe(channels, changed)[1], before, rtol=1e-13, atol=0):
             idle.add(part.name)
-    return idle if len(idle) < len(layout.parts) else set()
+        elif not gradients[:, part.numbers].any():
+            level.add(part.name)
+    return idle if len(idle) < len(parts) else set(), level

@@ -1,14 +1,14 @@
 """The bundled models by their names in a study file, and what any model may be asked to do. Free of JAX."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, get_args
 
 from solvers.features import FEATURES, features_used
 from solvers.problem import Problem
-from solvers.scheme import Scheme
+from solvers.scheme import IrsPattern, Scheme
 
 GENERAL = "general"
 GENERAL_REVISION = 1
@@ -16,6 +16,7 @@ GENERAL_REVISION = 1
 EFFORTS = ("fast", "default", "thorough")
 
 _ALWAYS_SUPPORTED = {"objective", "min_throughput_bits", "harvester"}
+_SUPPORTABLE = FEATURES | {f"irs={pattern}" for pattern in get_args(IrsPattern) if pattern != Scheme.irs}
 
 
 class ModelError(ValueError):
@@ -72,15 +73,17 @@ def create(name: str, /, **options: Any) -> Any:
 def refusal(model: Any, problem: Problem, scheme: Scheme) -> str | None:
     """The study key, with its value, that the model does not say it handles.
 
-    An entry of its `supports` is a key, or a key with one value, such as "irs=none".
+    An entry of its `supports` is a key, or one value of `irs`, such as "irs=none".
     """
     supports = getattr(model, "supports", ())
-    if not isinstance(supports, set | frozenset | tuple | list) or not FEATURES.issuperset(
-        str(entry).partition("=")[0] for entry in supports
-    ):
-        names = ", ".join(sorted(FEATURES - _ALWAYS_SUPPORTED))
+    if not isinstance(supports, set | frozenset | tuple | list) or not _SUPPORTABLE.issuperset(supports):
+        names = ", ".join(sorted(_SUPPORTABLE - _ALWAYS_SUPPORTED))
         raise ModelError(f"a model's supports must be a set of names from {names}; got {supports!r}")
-    for name, key in features_used(problem, scheme).items():
-        if not {name, f"{name}={getattr(scheme, name, None)}"} & {*supports, *_ALWAYS_SUPPORTED}:
+    # Unlike an algorithm, a model also scores: it meets the real surface, whatever the plan assumes or fixes.
+    scoring = replace(
+        scheme, assumed_surface="actual", irs="dynamic" if scheme.irs == "random" else scheme.irs
+    )
+    for name, key in (features_used(problem, scheme) | features_used(problem, scoring)).items():
+        if not {name, f"{name}={scheme.irs}"} & {*supports, *_ALWAYS_SUPPORTED}:
             return key
     return None
