@@ -29,7 +29,8 @@ LAYERS = {
     """,
     "analysis": """
         errors wording statistics
-        expressions stopping store lettering
+        expressions stopping store matplotlib_loading
+        lettering
         plot_keys
         reduction
         figures
