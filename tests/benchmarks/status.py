@@ -1,6 +1,6 @@
 """`status` on an S3 folder of many parts, with 20 ms added to each request.
 
-python -m tests.benchmarks.status
+Run: python -m tests.benchmarks.status
 """
 
 import resource
@@ -13,6 +13,7 @@ from urllib.parse import quote
 from analysis.store import ResultFolder
 from analysis.store.part import encode_part
 from tests.analysis.object_store import object_store
+from tests.benchmarks.tables import print_table
 from tests.ray_sim.running import COMMAND, Bench
 
 PARTS = 1100
@@ -35,10 +36,12 @@ def main():
         began, store_began = time.monotonic(), time.process_time()
         shown = subprocess.run([*COMMAND, "status", store.out], capture_output=True, text=True, check=True)
         assert f"{PARTS:,} done" in shown.stdout
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        print(f"{time.monotonic() - began:.1f} s for {len(store.requests):,} requests.")
-        own_s, store_s = usage.ru_utime + usage.ru_stime, time.process_time() - store_began
-        print(f"Processor time: {own_s:.1f} s in status, {store_s:.1f} s in moto and the proxy.")
+        own = resource.getrusage(resource.RUSAGE_CHILDREN)
+        times = time.monotonic() - began, own.ru_utime + own.ru_stime, time.process_time() - store_began
+        print_table(
+            ["Parts", "Requests", "Seconds", "CPU seconds in `status`", "CPU seconds in the mock store"],
+            [[f"{PARTS:,}", f"{len(store.requests):,}", *(f"{seconds:.1f}" for seconds in times)]],
+        )
 
 
 if __name__ == "__main__":

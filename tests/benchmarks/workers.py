@@ -1,7 +1,7 @@
 """Whole commands, report included: the wait around a small study, and how a long one uses two cores.
 
-Run: python -m tests.benchmarks --only workers
-The commands of a table take turns, on two cores, and the fastest run of each counts.
+Run: python -m tests.benchmarks.workers [small] [long] [memory]
+All run on two cores. The short commands take turns, and the fastest run of each counts.
 """
 
 import os
@@ -40,16 +40,17 @@ def fastest(commands, scratch, turns):
 
 def print_small(scratch):
     (study := scratch / "small.toml").write_text("realizations = 20")
-    cold = seconds_of(*RUN, study, "--out", scratch / "cold", NUMBA_CACHE_DIR=str(scratch / "kernels"))
+    no_cache = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(scratch / "kernels"))
+    cold = seconds_of(*RUN, study, "--out", scratch / "cold", **no_cache)
     commands = {
         f'`python -c "{IMPORTS}"`': ["-c", IMPORTS],
         "`wpcn-sim --help`": ["-m", "ray_sim", "--help"],
         "20 rows and their report": [*RUN, study],
         "The same, `--workers 0`": [*RUN, study, "--workers", 0],
         "The same, `--workers 2`": [*RUN, study, "--workers", 2],
-        "`quickstart`": [*RUN, "quickstart"],
     }
-    times = {name: seconds for name, (seconds, _) in fastest(commands, scratch, turns=5).items()}
+    times = {name: seconds for name, (seconds, _) in fastest(commands, scratch, turns=4).items()}
+    times["`quickstart`"] = seconds_of(*RUN, "quickstart", "--out", scratch / "quickstart")
     times["20 rows and their report, compiling first"] = cold
     imports = next(iter(times.values()))
     rows = [[name, f"{seconds:.2f}", f"{seconds / imports:.1f}"] for name, seconds in times.items()]
@@ -61,9 +62,9 @@ def print_long(scratch):
     options = {
         "`--workers 1`": (["--workers", 1], 1),
         "`--workers 2`": (["--workers", 2], 2),
-        "None": ([], 2),
+        "Neither": ([], 2),
     }
-    best = fastest({name: [*run, *words] for name, (words, _) in options.items()}, scratch, turns=2)
+    best = fastest({name: [*run, *words] for name, (words, _) in options.items()}, scratch, turns=1)
     rows = []
     for name, (seconds, out) in best.items():
         solving = pyarrow.dataset.dataset(out / "results").to_table(["solve_seconds"])[0].to_numpy()
