@@ -6,7 +6,7 @@ The runner writes through this package and the analysis reads through it. It is 
 from analysis.errors import DamagedPartError, StoreError
 from analysis.store.folder import LOCK_FILE, DamagedPart, ResultFolder
 from analysis.store.manifest import FORMAT_VERSION, Manifest, describe_run
-from analysis.store.schema import BULKY_COLUMNS, RESERVED_COLUMNS, SOLUTION_COLUMNS, STATUSES, row_schema
+from analysis.store.schema import BULKY_COLUMNS, RESERVED_COLUMNS, SOLUTION_COLUMNS, row_schema
 
 __all__ = [
     "BULKY_COLUMNS",
@@ -14,7 +14,6 @@ __all__ = [
     "LOCK_FILE",
     "RESERVED_COLUMNS",
     "SOLUTION_COLUMNS",
-    "STATUSES",
     "DamagedPart",
     "DamagedPartError",
     "Manifest",

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-STATUSES = ("converged", "max_iterations", "infeasible", "failed")
 SOLUTION_COLUMNS = ("tau_s", "phases_rad", "hap_cov_re", "hap_cov_im", "device_cov_re", "device_cov_im")
 BULKY_COLUMNS = (*SOLUTION_COLUMNS, "variables")
 """What `save_solutions` adds. A report neither reads nor verifies these."""

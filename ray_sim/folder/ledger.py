@@ -71,10 +71,6 @@ class Extent:
         self.revisions: dict[str, set[str]] = defaultdict(set)
         """Per scheme."""
 
-    @property
-    def realizations(self) -> int:
-        return max(self.realizations_of.values(), default=0)
-
     def add(self, rows: pa.Table, swept: Sequence[str]) -> None:
         schemes = rows["scheme"].combine_chunks().dictionary_encode()
         reached = np.zeros(len(schemes.dictionary), np.int64)

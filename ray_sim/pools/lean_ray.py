@@ -25,6 +25,9 @@ _SETTINGS = {
     "RAY_enable_metrics_collection": "0",
     # At Ray's 15, a worker gets a thirtieth of a core that it shares with any other program.
     "RAY_worker_niceness": "0",
+    # The driver would wait for these workers with the interpreter locked, and die if the raylet did.
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
 }
 _LONGEST_TEMP_ROOT = 28  # Socket paths go under it, and they may have only 107 bytes.
 _REGISTRATION_S = 30.0

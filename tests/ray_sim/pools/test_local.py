@@ -45,12 +45,12 @@ def test_rows_are_the_same_bit_for_bit_with_any_number_of_workers(tmp_path):
 def test_a_local_run_listens_on_loopback_only_has_no_dashboard_and_keeps_its_priority(tmp_path):
     bench = Bench(tmp_path)
     bench.ask("wait-3")
-    with bench.started("--workers", "1") as run:
+    with bench.started("--workers", "1", preexec_fn=lambda: os.nice(1)) as run:
         wait_until(bench.waiting, run)
         processes = alive(family(run))
         commands = [" ".join(process.cmdline()) for process in processes]
         sockets = [socket for process in processes for socket in process.net_connections("inet")]
-        assert {process.nice() for process in processes} == {psutil.Process().nice()}
+        assert {process.nice() for process in processes} == {min(os.nice(0) + 1, 19)}
         bench.withdraw("wait-3")
         assert run.wait() == 0, run.messages()
     assert any("raylet" in command for command in commands)
