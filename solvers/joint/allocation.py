@@ -68,8 +68,7 @@ def allocate(search: Search, lane: int, goal: Goal) -> Allocation:
     pose_times(network, readout, asks, times)
     times.circuit_powers, times.is_on, shares = problem.circuit_power_w, 1, times.unknowns[:-1]
     if restrictions.fixed_tau_s is None:
-        shares[:] = readout.shares / readout.shares.sum()
-        if np.count_nonzero(problem.circuit_power_w):
+        if any(problem.circuit_power_w.tolist()):
             times.is_on = search.population.is_on[:, lane]
             _pay_circuits(times)
         _allot_times(times, goal)
@@ -99,7 +98,7 @@ def _pay_circuits(times: TimeProblem) -> None:
 
 def _allot_times(times: TimeProblem, goal: Goal) -> None:
     times.weights, shares = goal.weights, times.unknowns[:-1]
-    if np.count_nonzero(goal.floors):
+    if goal.has_floors:
         start, has_floor = shares.copy(), goal.floors > 0
         times.fair_shares, times.floors = goal.floors, 0
         optimize_times(times)

@@ -1,4 +1,4 @@
-"""Preconditioned L-BFGS in every lane at once.
+"""Preconditioned BFGS in every lane at once. It remembers only one step, since more gain nothing here.
 
 Lanes cannot wait for each other's line searches. So each step tries one point: a lane that gains moves there,
 and a lane that loses stays, keeps what it learned of the curvature, and takes a shorter step next.
@@ -7,7 +7,7 @@ and a lane that loses stays, keeps what it learned of the curvature, and takes a
 import numpy as np
 
 from solvers.compilation import inner, kernel
-from solvers.joint.lanes import Evaluation, Population, Workspace
+from solvers.joint.lanes import Evaluation, Population, Workspace, is_elsewhere
 from solvers.joint.network import ScaledNetwork
 from solvers.joint.objective import evaluate
 from solvers.joint.simd import (
@@ -20,13 +20,12 @@ from solvers.joint.simd import (
     maximum,
     minimum,
     multiply_add,
-    part,
     select,
     splat,
 )
 
 _BOLDNESS = 1.5
-"""The usual scale of L-BFGS follows the most curved directions, and is short for the rest."""
+"""The usual scale of BFGS follows the most curved directions, and is short for the rest."""
 
 
 @kernel
@@ -44,18 +43,18 @@ def climb(
 
     From `least_steps` on, it stops once the best lane gains less than `tolerance` of its value per step.
     """
-    length, history = network.slot_starts[population.slots], len(work.moves)
+    length = network.slot_starts[population.slots]
     for index in range(length):
-        work.trial[index] = population.points[index]
+        work.trial[index], population.gradients[index] = population.points[index], splat(0.0)
     value, gain, stride, scale, step = splat(-np.inf), splat(0.0), splat(1.0), splat(1.0), 0
     while True:
-        trial_value = maximum(evaluate(network, population, work, trial), -np.inf)
-        gained, row = trial_value > value if step else stride > 0.0, (step + history - 1) % history
-        curvature, spread = _move(gained, population, work, part(work.moves[row], 0, length), work.drops[row])
+        is_last = step == most_steps or step + 1 == len(population.trace)
+        trial_value = maximum(evaluate(network, population, work, trial, not (is_last and step)), -np.inf)
+        gained = trial_value > value if step else stride > 0.0
+        curvature, spread, along, across = _move(gained, population, work, length)
         _keep_evaluation(gained, trial, kept)
+        usable = curvature > 1e-4 * spread + 1e-30
         if step:
-            usable = curvature > 1e-4 * spread + 1e-30
-            work.move_factors[0, row] = select(usable, 1.0 / curvature, 0.0)
             scale = select(usable, minimum(maximum(_BOLDNESS * curvature / spread, 0.05), 5.0), scale)
             stride = select(gained, minimum(stride * 2.0, 1.0), stride * 0.4)
             change = magnitude(trial_value - value)
@@ -66,37 +65,49 @@ def climb(
             total += kept.throughputs[device] * population.weights[device]
         population.trace[step] = total[best]
         has_converged = step > 0 and gain[best] <= tolerance * abs(value[best])
-        if (has_converged and step >= least_steps) or step == most_steps or step + 1 == len(population.trace):
+        if (has_converged and step >= least_steps) or is_last:
             break
-        _propose(population, work, part(work.trial, 0, length), scale, stride, step)
+        # The two-loop recursion, for one remembered step.
+        first = select(usable, along / curvature, 0.0)
+        second = select(usable, first - scale * (across - first * spread) / curvature, 0.0)
+        for index in range(length):
+            corrected = (population.gradients[index] - first * work.drop[index]) * (scale * stride)
+            move = multiply_add(
+                corrected, work.inverse_curvatures[index], work.move[index] * (second * stride)
+            )
+            work.trial[index] = population.points[index] + minimum(maximum(move, -1.0), 1.0)
         step += 1
-    population.values, population.best = value, best
+    rivals = select(is_elsewhere(kept, population.slots, best), value, -np.inf)
+    population.values, population.best, population.lead = value, best, value[best] - rivals[best_lane(rivals)]
     return step, float(value[best]), has_converged
 
 
 @inner
 def _move(
-    gained: Mask, population: Population, work: Workspace, move: View, drop: View
-) -> tuple[Lanes, Lanes]:
-    """Record the trial step, and take it where it gained. Returns move . drop, and the drop's square."""
+    gained: Mask, population: Population, work: Workspace, length: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Record the trial step s and the gradient's drop y along it, and take the step where it gained.
+
+    Returns s.y, y.Py, s.g and y.Pg, with g the gradient and P the inverse curvatures.
+    """
     point, gradient, inverses = population.points, population.gradients, work.inverse_curvatures
-    curvature = spread = splat(0.0)
-    for index in range(len(move)):
+    curvature = spread = along = across = splat(0.0)
+    for index in range(length):
         trial, trial_gradient = work.trial[index], work.trial_gradient[index]
-        moved, dropped = trial - point[index], gradient[index] - trial_gradient
-        inverse = select(
-            gained, work.trial_inverse_curvatures[index] * population.freedoms[index], inverses[index]
-        )
-        point[index], gradient[index] = (
-            select(gained, trial, point[index]),
+        move, drop = trial - point[index], gradient[index] - trial_gradient
+        inverse = work.trial_inverse_curvatures[index] * population.freedoms[index]
+        inverse, slope = (
+            select(gained, inverse, inverses[index]),
             select(gained, trial_gradient, gradient[index]),
         )
-        move[index], drop[index], inverses[index] = moved, dropped, inverse
-        curvature, spread = (
-            multiply_add(moved, dropped, curvature),
-            multiply_add(dropped * inverse, dropped, spread),
+        point[index], gradient[index], inverses[index] = select(gained, trial, point[index]), slope, inverse
+        work.move[index], work.drop[index] = move, drop
+        curvature, along = multiply_add(move, drop, curvature), multiply_add(move, slope, along)
+        spread, across = (
+            multiply_add(drop * inverse, drop, spread),
+            multiply_add(drop * inverse, slope, across),
         )
-    return curvature, spread
+    return curvature, spread, along, across
 
 
 @inner
@@ -115,45 +126,3 @@ def _keep_evaluation(mask: Mask, new: Evaluation, kept: Evaluation) -> None:
     _keep(mask, flat(new.multipliers), flat(kept.multipliers))
     _keep(mask, flat(new.gains), flat(kept.gains))
     _keep(mask, flat(new.harvests), flat(kept.harvests))
-
-
-@inner
-def _add_then_dot(start: View, factor: Lanes, vector: View, total: View, probe: View) -> Lanes:
-    """total = start + factor * vector; returns total . probe. One pass, as these outgrow the L1 cache."""
-    product = splat(0.0)
-    for index in range(len(total)):
-        total[index] = entry = multiply_add(factor, vector[index], start[index])
-        product = multiply_add(entry, probe[index], product)
-    return product
-
-
-@inner
-def _propose(
-    population: Population, work: Workspace, trial: View, scale: Lanes, stride: Lanes, step: int
-) -> None:
-    """The two-loop recursion over the last moves and the drops of the gradient along them.
-
-    Each loop's update is left pending, as `factor` times `vector`, until the next pass over the direction.
-    """
-    history, reciprocals, shares = len(work.moves), work.move_factors[0], work.move_factors[1]
-    remembered = min(step, history)
-    direction, factor, vector = population.gradients, splat(0.0), population.gradients
-    for age in range(remembered):
-        row = (step - 1 - age) % history
-        shares[row] = reciprocals[row] * _add_then_dot(direction, factor, vector, trial, work.moves[row])
-        direction, factor, vector = trial, 0.0 - shares[row], work.drops[row]
-    product = splat(0.0)
-    for index in range(len(trial)):
-        entry = multiply_add(factor, vector[index], direction[index]) * (
-            work.inverse_curvatures[index] * scale
-        )
-        trial[index], product = entry, multiply_add(entry, vector[index], product)
-    factor = splat(0.0)
-    for past in range(remembered):
-        row = (step - remembered + past) % history
-        if past:
-            product = _add_then_dot(trial, factor, vector, trial, work.drops[row])
-        factor, vector = shares[row] - reciprocals[row] * product, work.moves[row]
-    for index in range(len(trial)):
-        move = multiply_add(factor, vector[index], trial[index]) * stride
-        trial[index] = population.points[index] + minimum(maximum(move, -1.0), 1.0)

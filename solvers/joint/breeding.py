@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.compilation import inner, kernel
-from solvers.joint.lanes import Evaluation, Population
+from solvers.joint.lanes import Evaluation, Population, is_elsewhere
 from solvers.joint.network import ScaledNetwork
 from solvers.joint.simd import (
     LANES,
@@ -12,7 +12,6 @@ from solvers.joint.simd import (
     best_lane,
     by_lane,
     flat,
-    magnitude,
     part,
     select,
     shuffle,
@@ -21,8 +20,6 @@ from solvers.joint.simd import (
 )
 from solvers.joint.starts import BEAMS, EVERYTHING, PHASES, Seeding, draw, value_charging
 
-DISTINCT_TIMES = 0.1
-"""Lanes whose shares of the frame differ by less, in sum, are on their way to the same optimum."""
 _HOPELESS = 0.04
 """A lane this far behind is not kept."""
 _MOST_RESEEDED = 4
@@ -48,10 +45,9 @@ def breed(
     sources, best = splat(lane), values[lane]
     value_charging(network, seeding, found, lane)
     while not kept or (kept < most_kept and values[lane] > best - _HOPELESS * abs(best)):
-        sources, kept, distance = with_lane(sources, kept, lane), kept + 1, splat(1 - network.has_free_times)
-        for slot in range(population.slots):
-            distance += magnitude(found.times[slot] - found.times[slot][lane])
-        values = select(distance > DISTINCT_TIMES, with_lane(values, lane, -np.inf), -np.inf)
+        sources, kept, values = with_lane(sources, kept, lane), kept + 1, with_lane(values, lane, -np.inf)
+        if network.has_free_times:
+            values = select(is_elsewhere(found, population.slots, lane), values, -np.inf)
         lane = best_lane(values)
     _inherit(part(population.points, 0, network.slot_starts[population.slots]), sources)
     _inherit(flat(population.multipliers), sources)

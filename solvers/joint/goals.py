@@ -1,6 +1,7 @@
 """From the devices' throughputs to one smooth value. Least throughputs and floors use multipliers."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,8 @@ _PENALTY = 6.0
 """How steeply a relative shortfall from a floor is charged."""
 
 
-class Goal(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Goal:
     """What to maximise, in terms of the devices' throughputs in nats per unit of time."""
 
     weights: Reals
@@ -26,9 +28,17 @@ class Goal(NamedTuple):
     floors: Reals
     """(K,): 0 where a device has none."""
 
-    @property
+    @cached_property
+    def is_fair(self) -> bool:
+        return bool(self.fair_shares.any())
+
+    @cached_property
+    def has_floors(self) -> bool:
+        return bool(self.floors.any())
+
+    @cached_property
     def is_plain_sum(self) -> bool:
-        return not (np.count_nonzero(self.fair_shares) or np.count_nonzero(self.floors))
+        return not (self.is_fair or self.has_floors)
 
 
 @inner

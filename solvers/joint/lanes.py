@@ -1,6 +1,7 @@
 """What the kernels keep for each of the points that climb together, one in each SIMD lane."""
 
-from solvers.joint.simd import Struct, field
+from solvers.compilation import inner
+from solvers.joint.simd import Mask, Struct, field, magnitude, splat
 
 FAIR, FLOOR = range(2)
 """The rows of the multipliers."""
@@ -30,6 +31,8 @@ class Population(Struct):
     values = field("lanes")
     gradients = field("lanes", "variables")
     best = field("integer")
+    lead = field("real")
+    """Of the best lane's value, over that of any lane on its way to another optimum."""
     trace = field("real", "steps")
     """The best lane's weighted sum at the start and after each step."""
 
@@ -93,7 +96,15 @@ class Workspace(Struct):
     trial = field("lanes", "variables")
     trial_gradient = field("lanes", "variables")
     trial_inverse_curvatures = field("lanes", "variables")
-    moves = field("lanes", "history variables")
-    drops = field("lanes", "history variables")
-    """Of the gradient, along each move."""
-    move_factors = field("lanes", "2 history")
+    move = field("lanes", "variables")
+    drop = field("lanes", "variables")
+    """Of the gradient, along the move."""
+
+
+@inner
+def is_elsewhere(found: Evaluation, slots: int, lane: int) -> Mask:
+    """Lanes with much the same times as this one are on their way to the same optimum. These are not."""
+    distance = splat(0.0)
+    for slot in range(slots):
+        distance += magnitude(found.times[slot] - found.times[slot][lane])
+    return distance > 0.1

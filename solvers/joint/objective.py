@@ -20,8 +20,10 @@ _LEAST_TIME = 1e-12
 
 
 @inner
-def evaluate(network: ScaledNetwork, population: Population, work: Workspace, found: Evaluation) -> Lanes:
-    """The value at `work.trial`. Sets the trial's gradient and inverse curvatures."""
+def evaluate(
+    network: ScaledNetwork, population: Population, work: Workspace, found: Evaluation, goes_back: bool
+) -> Lanes:
+    """The value at `work.trial`. If it `goes_back`, it sets the trial's gradient and inverse curvatures."""
     devices, slots = len(found.prices), population.slots
     time_norm = _unpack(network, slots, work, found)
     for slot in range(slots):
@@ -33,6 +35,8 @@ def evaluate(network: ScaledNetwork, population: Population, work: Workspace, fo
     value, goal_curvature = combine(population, found)
 
     time_price, time_curvature = price_time(work, found), splat(TINY)
+    if not goes_back:
+        return value
     size = magnitude(time_price)
     for slot in range(slots):
         curvature = 0.1 * (found.times[slot] + 0.005) * size + charge_back(network, slot, work, found)

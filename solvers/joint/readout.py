@@ -24,7 +24,7 @@ class Readout(Struct):
     """With the slots in the problem's order."""
 
     shares = field("real", "2K")
-    """None is quite zero."""
+    """None is quite zero, and their sum is only near one."""
     phases_rad = field("real", "2K M")
     hap_cov = field("complex", "2K Nt Nt")
     in_use = field("integer", "2K")
@@ -66,7 +66,7 @@ def read_lane(
         )
         phases, target = readout.phases_rad[place], 0
         share = 0.0 if is_idle else found.times[slot][lane]
-        readout.shares[place] = (share + _LEAST_SHARE) / (1 + 2 * devices * _LEAST_SHARE)
+        readout.shares[place] = share + _LEAST_SHARE
         readout.in_use[place] = might_pay or not is_idle
         fill(flat(readout.hap_cov[place]), 0j)
         if not is_idle:
@@ -133,6 +133,11 @@ def _add_beam(readout: Readout, place: int, power_w: float) -> None:
 @kernel
 def pose_times(network: ScaledNetwork, readout: Readout, has_harvests: bool, times: TimeProblem) -> None:
     """Split the uplinks into modes. Unless it `has_harvests`, `times.harvests` holds the received powers."""
+    total = 0.0
+    for slot in range(len(readout.shares)):
+        total += readout.shares[slot]
+    for slot in range(len(readout.shares)):
+        times.unknowns[slot] = readout.shares[slot] / total
     for device in range(len(times.gains)):
         orthogonalize(readout.uplinks[device], readout.directions[device], times.gains[device])
         for mode in range(times.gains.shape[1]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.arrays import Integers, Reals
 from solvers.joint.ascent import climb
-from solvers.joint.breeding import DISTINCT_TIMES, breed
+from solvers.joint.breeding import breed
 from solvers.joint.crossing import Mixes, cross
 from solvers.joint.goals import Goal
 from solvers.joint.lanes import FAIR, FLOOR, Evaluation, Population, Workspace
@@ -18,8 +18,6 @@ from solvers.joint.readout import Readout
 from solvers.joint.starts import Seeding, reseed
 from solvers.joint.times import TimeProblem
 
-_HISTORY = 3
-"""Moves that L-BFGS remembers. With the preconditioner, more cost time and gain nothing."""
 _MOST_STEPS = 1000
 _STEPS_PER_MULTIPLIER = 8
 _LEAST_MULTIPLIER = 1e-4
@@ -27,7 +25,7 @@ _LEAST_MULTIPLIER = 1e-4
 
 @lru_cache(maxsize=4)
 def _allocate(thread: int, beams: int, *named_sizes: tuple[str, int]) -> list[Any]:
-    sizes = dict(named_sizes, beams=beams, history=_HISTORY, steps=_MOST_STEPS + 1)
+    sizes = dict(named_sizes, beams=beams, steps=_MOST_STEPS + 1)
     sizes |= {"Nd+beams": sizes["Nd"] + beams}
     kinds = Population, Seeding, Evaluation, Readout, TimeProblem, Workspace, Evaluation, Mixes
     return [kind(sizes) for kind in kinds]
@@ -51,19 +49,20 @@ class Search:
         self._work, self._trial, self._mixes = memory[5:]
         self.traces: list[Reals] = []
         self.value, self.has_converged = -math.inf, False
-        self.has_circuits = bool(np.count_nonzero(network.circuit_powers))
+        self.has_circuits = any(network.circuit_powers.tolist())
         self.time_rows = network.slot_starts[:-1]
 
         population = self.population
         population.slots, seeding = slots, self.seeding
         seeding.random_key, seeding.random_count, seeding.starts = key, 0, 0
-        population.weights, population.fair_shares, population.floors = goal
-        population.is_fair = counted = int(np.count_nonzero(goal.fair_shares))
+        population.weights, population.fair_shares = goal.weights, goal.fair_shares
+        population.floors, population.is_fair = goal.floors, goal.is_fair
         population.points, population.freedoms, population.is_on = 0, 1, 1
         population.may_pause, population.steepest = True, math.inf
         self.has_multipliers = not goal.is_plain_sum
         if self.has_multipliers:
-            population.multipliers[FAIR] = (goal.fair_shares > 0)[:, None] / max(counted, 1)
+            is_counted = goal.fair_shares > 0
+            population.multipliers[FAIR] = is_counted[:, None] / max(is_counted.sum(), 1)
             population.multipliers[FLOOR] = 0
         fixed_tau_s, fixed_phases = setup.restrictions.fixed_tau_s, setup.restrictions.fixed_phases_rad
         if fixed_tau_s is not None:
@@ -131,13 +130,6 @@ class Search:
     def breed(self, *, most_kept: int, fresh: int, steady: int) -> float:
         """Make the next generation, and mark what is due for reseeding. Returns the best value."""
         return breed(self.network, self.population, self.seeding, self.found, most_kept, fresh, steady)
-
-    def has_rival(self, within: float) -> bool:
-        """Whether a lane on its way to another optimum is within this share of the best value."""
-        population = self.population
-        times = self.found.times[: population.slots]
-        is_other = np.abs(times - times[:, population.best, None]).sum(axis=0) > DISTINCT_TIMES
-        return bool(np.count_nonzero(population.values[is_other] > self.value * (1 - within)))
 
     def reseed(self) -> None:
         reseed(self.network, self.setup.charging, self.setup.sending, self.population, self.seeding)

@@ -24,6 +24,8 @@ from solvers.solution import Solution
 _FLOOR_MARGIN = 1e-8
 _CLIMB_FLOOR_MARGIN = 2e-3
 _AMPLE_CHARGING = 0.3
+_UNRULY_LEAK = 1e6
+"""An amplitude over the noise's that single precision can no longer null."""
 
 
 class _Answer(NamedTuple):
@@ -46,9 +48,8 @@ class Joint:
         self._effort = EFFORTS[effort]
 
     def solve(self, problem: Problem, restrictions: Restrictions, rng: np.random.Generator) -> Solution:
-        none, weight_unit = np.zeros(problem.channels.devices), max(problem.weights.tolist()) or 1.0
-        floors = problem.min_throughput_bits * (math.log(2) / problem.frame_s * (1 + _FLOOR_MARGIN))
-        goal = Goal(problem.weights / weight_unit, none + (restrictions.objective == "max-min"), floors)
+        weights, floors = tuple(problem.weights.tolist()), tuple(problem.min_throughput_bits.tolist())
+        goal = _goal(weights, floors, problem.frame_s, restrictions.objective)
         allocation, traces, has_converged, _ = self._solve_with_stricter(
             problem, restrictions, goal, rng.bit_generator.random_raw() >> 1
         )
@@ -59,7 +60,7 @@ class Joint:
             hap_cov=allocation.hap_cov,
             device_cov=allocation.device_cov,
             iterations=len(trace) - 1,
-            trace_bits=trace * (weight_unit * problem.frame_s / math.log(2)),
+            trace_bits=trace * (max(weights) * problem.frame_s / math.log(2)),
             converged=has_converged,
         )
 
@@ -81,14 +82,16 @@ class Joint:
 
     def _solve(self, setup: Setup, goal: Goal, key: int) -> _Answer:
         """Ignore the floors; failing that, search under them; failing that, for any point that meets them."""
+        if not goal.has_floors:
+            return self._pursue(start(setup, goal, key), goal)
         floors, none = goal.floors, 0 * goal.floors
-        free = goal._replace(floors=none)
+        free = replace(goal, floors=none)
         answer = self._pursue(start(setup, free, key), free)
         if answer.allocation.meets(floors * (1 - _FLOOR_MARGIN / 2)):
             return answer
         traces = answer.traces
         answer = self._pursue(
-            start(setup, goal._replace(floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), key), goal
+            start(setup, replace(goal, floors=floors * (1 + _CLIMB_FLOOR_MARGIN)), key), goal
         )
         traces += answer.traces
         if not answer.allocation.meets(floors):
@@ -110,15 +113,25 @@ class Joint:
         return _Answer(allocation, search.traces, search.has_converged, _rivals_half_duplex(search))
 
 
+@lru_cache(maxsize=64)
+def _goal(weights: tuple[float, ...], floors_bits: tuple[float, ...], frame_s: float, objective: str) -> Goal:
+    floors = np.array(floors_bits) * (math.log(2) / frame_s * (1 + _FLOOR_MARGIN))
+    return Goal(
+        np.array(weights) / (max(weights) or 1.0),
+        np.full(len(weights), 1.0 * (objective == "max-min")),
+        floors,
+    )
+
+
 def _rank(allocation: Allocation, goal: Goal) -> tuple[bool, float]:
     return allocation.meets(goal.floors * (1 - _FLOOR_MARGIN / 2)), allocation.value(goal)
 
 
 def _safest_good_lane(search: Search, goal: Goal) -> int:
     """A lane's value is an estimate until its multipliers settle, so this one is tried too."""
-    needs = goal.floors if goal.floors.any() else goal.fair_shares
+    needs = goal.floors if goal.has_floors else goal.fair_shares
     reserves = (search.found.throughputs[needs > 0] / needs[needs > 0, None]).min(axis=0)
-    if goal.floors.any() and (reserves >= 1).any():
+    if goal.has_floors and (reserves >= 1).any():
         reserves = np.where(reserves >= 1, search.population.values, -np.inf)
     return int(reserves.argmax())
 
@@ -126,7 +139,7 @@ def _safest_good_lane(search: Search, goal: Goal) -> int:
 def _rivals_half_duplex(search: Search) -> bool:
     """Not if the uplink slots bring much of the energy's worth, and the receiver can live with the HAP."""
     sizes, found, slots = search.setup.sizes, search.found, search.population.slots
-    if sizes["K"] < 3 or (sizes["Nr"] <= sizes["Nd"] and search.network.leaks[0] > 1):
+    if sizes["K"] < 3 or search.network.leaks[0] > (1 if sizes["Nr"] <= sizes["Nd"] else _UNRULY_LEAK):
         return True
     if slots == sizes["K"]:
         return False

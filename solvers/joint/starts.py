@@ -62,6 +62,7 @@ class Seeding(Struct):
     """How many there have been."""
     random_key = field("integer")
     random_count = field("integer")
+    """Zero when a search begins."""
 
     lane_starts = field("integer", "lanes")
     """The number of each lane's start; -1 unless it is new and has a favourite."""
@@ -105,6 +106,8 @@ def reseed(
     share phases share one blend, which counts only if their owner has `PHASES`.
     """
     devices = len(charging.gains)
+    if not seeding.random_count:
+        _rank_devices(network, sending, population, seeding)
     for device in range(devices):
         # A lane's slots share these, since optima favour few devices.
         liking = log(draw_lanes(seeding))
@@ -127,6 +130,23 @@ def reseed(
             _blend_phases(
                 charging, sending, seeding.blend, is_due, phase_variables(network, population.points, owner)
             )
+
+
+@inner
+def _rank_devices(network: ScaledNetwork, sending: Aims, population: Population, seeding: Seeding) -> None:
+    """Before there are prices, go by what each device could send if all were aimed at it."""
+    merits, largest = seeding.charging_values, 1e-300
+    for device in range(len(merits)):
+        merit = population.weights[device] * network.aimed_harvests[device] * sending.gains[device]
+        merits[device] = merit if seeding.focus else 1.0
+        largest = max(largest, merits[device])
+    for device in range(len(merits)):
+        rank = 0
+        for other in range(len(merits)):
+            rank += merits[other] > merits[device] or (merits[other] == merits[device] and other < device)
+        seeding.favourites[rank] = device
+    for device in range(len(merits)):
+        merits[device] = math.pow(merits[device] / largest, 1.5) + 1e-3
 
 
 @inner

@@ -50,18 +50,15 @@ _IDLE_ROOT_TIME = 3e-3
 
 def start(setup: Setup, goal: Goal, key: int) -> Search:
     network, devices, is_plain_sum = setup.network, len(goal.weights), goal.is_plain_sum
-    if not network.has_free_times:
+    # Sub-slots are alike, so that a few do for all, unless each has times or phases given.
+    if not (network.has_free_times and network.has_free_phases):
         downlink_slots = devices
     elif not network.transmits[0]:
         downlink_slots = min(devices, 2) if is_plain_sum else devices
     else:
         downlink_slots = 0 if is_plain_sum and _uplink_slots_charge_well(setup) else 1
     search = Search(setup, goal, devices + downlink_slots, key)
-    merit = goal.weights * network.aimed_harvests * setup.sending.gains if is_plain_sum else np.ones(devices)
-    seeding = search.seeding
-    seeding.charging_values = (merit / (max(merit.tolist()) or 1.0)) ** 1.5 + 1e-3
-    seeding.favourites, seeding.focus = (-merit).argsort(kind="stable"), _FOCUS * is_plain_sum
-    seeding.due = EVERYTHING
+    search.seeding.focus, search.seeding.due = _FOCUS * is_plain_sum, EVERYTHING
     search.reseed()
     return search
 
@@ -97,7 +94,9 @@ def explore(search: Search, effort: Effort) -> None:
         search.climb(steps, effort.tolerance, steps)
         gain = (search.value - before) / (abs(before) or 1.0)
         # A little gain says more where no other optimum is about as good.
-        has_gained = gain > _CLEAR_GAIN or (gain > _LITTLE_GAIN and search.has_rival(_CLOSE_RIVAL))
+        has_gained = gain > _CLEAR_GAIN or (
+            gain > _LITTLE_GAIN and population.lead < _CLOSE_RIVAL * abs(before)
+        )
         idle = 0 if has_gained else idle + 1
     if not search.has_converged:
         search.climb(effort.last_steps, effort.tolerance)
@@ -132,7 +131,7 @@ def next_generation(search: Search) -> float:
     else:
         # Without crossing, the lanes would all settle round one point, so more start over.
         value = search.breed(most_kept=2, fresh=3, steady=2)
-    if search.network.has_free_times:
+    if search.network.has_free_times and search.network.has_free_phases:
         _adjust_downlink_slots(search)
     search.reseed()
     return value

@@ -101,7 +101,7 @@ def test_the_gradient_with_floors():
     search = random_search(problem, scheme, lambda draws: Goal(draws, 0 * draws, draws * [0.1, 2, 4]))
 
     def penalised(solution):
-        found, (weights, _, floors) = nats(problem, solution), search.goal
+        found, weights, floors = nats(problem, solution), search.goal.weights, search.goal.floors
         return weights @ found - 3 * floors @ np.maximum(1 - found / floors, 0) ** 2
 
     check_gradient(search, penalised)
