@@ -1,9 +1,8 @@
-"""Models are traced before any work, so that a fault in one is bad input and not a folder of failed rows."""
+"""Models are tried before any work, so that a fault in one is bad input and not a folder of failed rows."""
 
 import math
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 from analysis.plot_keys import METRICS
 from ray_sim.errors import InputError, RunError
@@ -13,13 +12,11 @@ from ray_sim.study.scenario import Scenario
 from ray_sim.study.scenarios import Scenarios
 from ray_sim.study.schema import KEYS, short_name
 from ray_sim.study.schemes import StudyScheme, prefixed
-from ray_sim.study.setting import blank_channels, build_problem
+from ray_sim.study.setting import build_problem
 from ray_sim.values import stated
 from solvers.models import catalogue
+from solvers.models.inspection import ModelReport, inspect_bundled
 from solvers.problem import Problem
-
-if TYPE_CHECKING:
-    from solvers.general.checks import ModelReport
 
 _MOST_TRACED = 8
 _ATTRIBUTES = {
@@ -40,10 +37,15 @@ def check_models(scenarios: Scenarios) -> tuple[list[str], list[str]]:
         if not scheme.model:
             continue
         scenarios.visit(_check_options_and_support, schemes=[scheme])
-        reports, found = _try_model(scenarios, scheme)
-        warnings += (f"{_place(scheme)}: {warning}" for warning in found)
+        if scheme.model_plugin:
+            reports, found = _try_own(scenarios, scheme)
+            warnings += (f"{_place(scheme)}: {warning}" for warning in found)
+        else:
+            reports = scenarios.visit(_try_bundled, schemes=[scheme])
         reads[scheme.name] = _READ_BY_SOLVER.union(*(report.reads for report in reports))
-        for report in reports:
+        if "self_interference" in reads[scheme.name]:
+            scenarios.visit(_check_self_interference, schemes=[scheme])
+        for report in dict.fromkeys(reports):
             with prefixed(f"{_place(scheme)}: {report.where}"):
                 for name in report.metrics:
                     _check_metric(name, [*scenarios.sweep, *(each for each in metrics if each != name)])
@@ -56,18 +58,19 @@ def _place(scheme: StudyScheme) -> str:
 
 
 def _create(scenario: Scenario) -> object:
-    plugin = scenario.scheme.model_plugin
-    try:
-        model = scenario.model
-        assert model
-        return model.create()
-    except (Exception, SystemExit) as error:
-        if not plugin or isinstance(error, RunError):
-            raise
-        if isinstance(error, InputError):
-            from solvers.general.faults import place_of_class
+    if not (plugin := scenario.scheme.model_plugin):
+        assert scenario.model
+        return scenario.model.create()
+    from solvers.general.checks import create_model
+    from solvers.general.faults import place_of_class
 
-            raise InputError(f"{place_of_class(plugin.load())}: {error}") from None
+    try:
+        return create_model(plugin.with_options(scenario.value("schemes.model_options")).create)
+    except InputError as error:
+        raise InputError(f"{place_of_class(plugin.load())}: {error}") from None
+    except RunError:
+        raise
+    except (Exception, SystemExit) as error:
         raise InputError(f"creating it raised {plugin.describe(error)}") from None
 
 
@@ -87,46 +90,44 @@ def _check_options_and_support(scenario: Scenario) -> None:
         )
 
 
-def _try_model(scenarios: Scenarios, scheme: StudyScheme) -> tuple[list["ModelReport"], list[str]]:
+def _try_bundled(scenario: Scenario) -> ModelReport:
+    with prefixed(_place(scenario.scheme)):
+        return inspect_bundled(_create(scenario), problem_with_features(scenario), scenario.restrictions)
+
+
+def _try_own(scenarios: Scenarios, scheme: StudyScheme) -> tuple[list[ModelReport], list[str]]:
     """At the ends of the sweep and some points between. Returns the reports, and the warnings."""
     from solvers.general import check_model
 
-    plugin, first_sizes = scheme.model_plugin, scenarios.at(scheme).sizes
-    reports: dict[Hashable, ModelReport] = {}
-    doubts: list[tuple[str, ...]] = []
+    first, doubts = scenarios.at(scheme), []
 
-    def try_at(scenario: Scenario) -> None:
-        # A bundled model needs only the shapes, and so neither a draw nor compiling.
-        channels = scenario.source.realize(0).channels if plugin else blank_channels(scenario.sizes)
-        problem, options = build_problem(scenario, channels), scenario.value("schemes.model_options") or {}
-        form = scenario if plugin else repr([channels.devices, *filter(_is_list, options.values())])
-        # Other sizes would each take seconds to compile.
-        has_values = plugin is not None and scenario.sizes == first_sizes
-        if form not in reports:
-            with prefixed(_place(scheme)):
-                reports[form] = check_model(
-                    _create(scenario),
-                    problem,
-                    scenario.restrictions,
-                    values=has_values,
-                    gradients=not scheme.plugin,
-                    twin=_create(scenario),
-                )
+    def try_at(scenario: Scenario) -> ModelReport:
+        problem = build_problem(scenario, scenario.source.realize(0).channels)
+        has_values = scenario.sizes == first.sizes  # Other sizes would each take seconds to compile.
+        with prefixed(_place(scenario.scheme)):
+            report = check_model(
+                _create(scenario),
+                problem,
+                scenario.restrictions,
+                values=has_values,
+                gradients=not scheme.plugin,
+                twin=_create(scenario),
+            )
         if has_values:
-            doubts.append(reports[form].warnings)
-        if "self_interference" in reports[form].reads and problem.si_gain:
-            scenario.source.check(scheme.title)
+            doubts.append(report.warnings)
+        return report
 
-    scenarios.visit(try_at, most=_MOST_TRACED, schemes=[scheme])
+    reports = scenarios.visit(try_at, most=_MOST_TRACED, schemes=[scheme])
     # An option may well switch a variable off at one end of its sweep.
-    warnings = [each for first in doubts[:1] for each in first if all(each in others for others in doubts)]
-    if plugin:
-        warnings += plugin.with_options(scenarios.at(scheme).value("schemes.model_options")).warnings
-    return list(reports.values()), warnings
+    warnings = [each for each in doubts[0] if all(each in others for others in doubts)]
+    assert scheme.model_plugin
+    warnings += scheme.model_plugin.with_options(first.value("schemes.model_options")).warnings
+    return reports, warnings
 
 
-def _is_list(option: object) -> bool:
-    return isinstance(option, list | tuple)
+def _check_self_interference(scenario: Scenario) -> None:
+    if scenario.system["si_db"] > -math.inf:
+        scenario.source.check(scenario.scheme.title)
 
 
 def _check_metric(name: str, others: Collection[str]) -> None:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ray_sim.study.schemes import Factory
     from ray_sim.study.setting import Case
 
-ChannelSlice = Mapping[str, np.ndarray] | None
+ChannelSlice = Mapping[Any, np.ndarray] | None
 """A shard's realizations from the channel file, or None where channels are drawn."""
 
 MOST_BYTES_PER_SHARD = 4 * 2**20
@@ -83,7 +83,7 @@ class Worker:
             assert scenario.model
             with suppress(Exception, SystemExit):  # Its rows will tell of the fault.
                 problem = build_problem(scenario, scenario.source.stand_in())
-                warm_up(self._instance(scenario.model), problem, scenario.restrictions)
+                warm_up(self._model(scenario.model), problem, scenario.restrictions)
 
     def solve(self, shard: Shard, channels: ChannelSlice, budget_s: float = math.inf) -> Solved:
         """At least one row, and no further one once the budget is spent."""
@@ -110,7 +110,7 @@ class Worker:
             case.problem,
             case.scheme,
             algorithm=self._instance(case.algorithm),
-            model=case.model and self._instance(case.model),
+            model=case.model and self._model(case.model),
             estimates=case.estimates,
             seed=self._study.seed,
             realization=realization,
@@ -171,6 +171,11 @@ class Worker:
                 except Exception as error:
                     block.append((realization, error))
             yield from block
+
+    def _model(self, factory: Factory) -> Any:
+        from solvers.general.checks import create_model
+
+        return create_model(lambda: self._instance(factory))
 
     def _instance(self, factory: Factory) -> Any:
         key, instances = factory.key, self._instances

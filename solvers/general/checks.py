@@ -1,8 +1,7 @@
 """What is asked of a model before any work: that it traces, handles every key, and gives numbers."""
 
-import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,21 +16,12 @@ from solvers.general.program import CompiledModel, program_for
 from solvers.general.tracing import RESULT_METRICS, channel_arrays, check_positive
 from solvers.harvesters import LinearHarvester, LogisticHarvester
 from solvers.models.catalogue import ModelError, refusal
+from solvers.models.inspection import ModelReport, Watched, check_objective
 from solvers.models.variables import Normalized, Phases
 from solvers.problem import Channels, Problem, with_channels
 from solvers.scheme import Scheme
 
 _STARTS, _ROUNDS_OF_STARTS = 8, 32
-
-
-class ModelReport(NamedTuple):
-    warnings: tuple[str, ...]
-    metrics: tuple[str, ...]
-    """Those that need a column of their own."""
-    reads: frozenset[str]
-    """The attributes of the problem that it asks for, and "self_interference" if it uses that link."""
-    where: str
-    """The line that makes the `Outcome`."""
 
 
 def check_model(
@@ -52,8 +42,8 @@ def check_model(
         program = accepted_program(model, problem, scheme)
         trace, channels = program.trace, problem.channels
         reads = _trace_again(program, model if twin is None else twin, problem, scheme)
-        deciding = len(jax.tree.leaves(trace.shapes[:3]))
-        idle = {name for name, used in _inputs_used(program, channels, deciding)[0].items() if not used}
+        needed = needed_inputs(trace.jaxpr, len(jax.tree.leaves(trace.shapes[:3])))
+        idle = {name for name, is_used in zip(sorted(trace.variables), needed, strict=False) if not is_used}
         level: set[str] = set()
         if values:
             starts = _finite_starts(program, channels, gradients)
@@ -62,12 +52,13 @@ def check_model(
                 unchanging, level = _without_effect(program, channels, starts)
                 idle |= unchanging
     findings = dict.fromkeys(level, _LEVEL) | dict.fromkeys(idle, _IDLE)
+    warnings = [
+        f"{place_of(model.variables)}: the variable {part.name!r} {findings[part.name]}"
+        for part in program.layout.parts
+        if part.name in findings
+    ]
     return ModelReport(
-        tuple(
-            f"{place_of(model.variables)}: the variable {part.name!r} {findings[part.name]}"
-            for part in program.layout.parts
-            if part.name in findings
-        ),
+        (*warnings, *_single_precision(trace.jaxpr)),
         tuple(name for name in trace.shapes.metrics if name not in RESULT_METRICS),
         reads,
         trace.where,
@@ -79,6 +70,23 @@ _LEVEL = (
     "has no slope, so the solver can only guess it. Is it rounded or compared? Give it one, as with "
     "a + jax.lax.stop_gradient(jnp.round(a) - a)."
 )
+
+
+def _single_precision(jaxpr: ClosedJaxpr) -> list[str]:
+    """JAX makes such arrays when a model's file is imported, since our settings do not hold then."""
+    lines = (
+        line_of(equation)
+        for equation in jaxpr.eqns
+        if any(getattr(atom.aval, "dtype", None) in (np.float32, np.complex64) for atom in equation.invars)
+    )
+    advice = "an array has only single precision. Outside the class, make constants with NumPy, not with jnp."
+    return [f"{line}: {advice}" for line in filter(None, lines)][:1]
+
+
+def create_model(create: Callable[[], Any]) -> Any:
+    """So that the arrays which its `__init__` makes with JAX have double precision, in any process."""
+    with our_settings():
+        return create()
 
 
 def with_surface(problem: Problem, scheme: Scheme) -> Problem:
@@ -95,11 +103,7 @@ def accepted_program(model: Any, problem: Problem, scheme: Scheme) -> CompiledMo
         )
     program = program_for(model, problem, scheme)
     trace = program.trace
-    if program.max_min and trace.shapes.objective is not None:
-        raise ModelError(
-            f'{trace.where}: {name} has an objective of its own, so objective = "max-min" would have '
-            "no effect. Remove one of them"
-        )
+    check_objective(trace.shapes.objective, scheme, trace.where)
     if scheme.irs == "random" and not any(isinstance(kind, Phases) for kind in trace.variables.values()):
         raise ModelError(
             f'{place_of(model.variables)}: irs = "random" holds every Phases variable at random values, but '
@@ -115,31 +119,9 @@ def accepted_program(model: Any, problem: Problem, scheme: Scheme) -> CompiledMo
     return program
 
 
-class _Watched:
-    """A model, with a record of what it reads of the problem."""
-
-    def __init__(self, model: Any) -> None:
-        self.model, self.reads = copy.copy(model), set[str]()
-
-    def variables(self, problem: Problem) -> Any:
-        return self.model.variables(self._watching(problem))
-
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> Any:
-        return self.model.evaluate(self._watching(problem), x)
-
-    def _watching(self, problem: Problem) -> Problem:
-        def read(seen: Problem, name: str) -> Any:
-            self.reads.update(vars(problem) if name == "__dict__" else [name])
-            return object.__getattribute__(seen, name)
-
-        seen: Problem = object.__new__(type("Problem", (Problem,), {"__getattribute__": read}))
-        object.__getattribute__(seen, "__dict__").update(vars(problem))
-        return seen
-
-
 def _trace_again(program: CompiledModel, model: Any, problem: Problem, scheme: Scheme) -> frozenset[str]:
     """Each worker traces the model for itself, so all traces have to agree. Returns what it reads."""
-    watched = _Watched(model)
+    watched = Watched(model)
     again = tracing.trace(watched, problem, scheme).jaxpr
     if not np.array_equal(numbers_of(again), numbers_of(program.trace.jaxpr), equal_nan=True):
         raise ModelError(
@@ -147,14 +129,7 @@ def _trace_again(program: CompiledModel, model: Any, problem: Problem, scheme: S
             "rows could not be repeated. Keep no state, and take random numbers from a channel generator, "
             "through channels.extra"
         )
-    links = _inputs_used(program, problem.channels, len(again.out_avals))[1]["links"]
-    return frozenset(watched.reads | ({"self_interference"} if links["self_interference"] else set()))
-
-
-def _inputs_used(program: CompiledModel, channels: Channels, outputs: int) -> Any:
-    """Flags in the shape of (x, the channels' arrays, softness): whether the first outputs need each."""
-    inputs = jax.tree.structure((dict.fromkeys(program.trace.variables, 0), channel_arrays(channels), 0))
-    return inputs.unflatten(needed_inputs(program.trace.jaxpr, outputs))
+    return frozenset(watched.reads)
 
 
 def explain_nan(program: CompiledModel, channels: Channels) -> ModelError:

@@ -19,12 +19,14 @@ A model is a class with `variables(problem)` and `evaluate(problem, x)`. Importi
 1.6
 """
 
+from solvers.arrays import Array
 from solvers.models.blocks import covariance, covariance_through, harvest_w, log_det_rate, uplink_signals
 from solvers.models.outcome import Outcome
 from solvers.models.variables import Ball, Box, Free, Phases, Shares, Sphere, Variable
 from solvers.physics import adjoint, cascade, power_through, reflection, total_power, transmit_power_w
 
 __all__ = [
+    "Array",
     "Ball",
     "Box",
     "Free",

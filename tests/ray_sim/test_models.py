@@ -24,7 +24,7 @@ from solvers.models import Outcome, Phases, Shares
 
 class Secrecy:
     def __init__(self, eve_gain=1.0):
-        self.eve_gain = eve_gain
+        self.eve_gain = jnp.array(eve_gain / 3)
 
     def variables(self, problem):
         links = problem.channels
@@ -123,7 +123,7 @@ def secrecy(problem, row):
     surface, (charging, *slots) = np.diag(np.exp(1j * np.array(x["theta"]))), x["tau"]
     for k, slot in enumerate(slots):
         gain = abs(links.hap_device[k] + links.irs_device[k] @ surface @ links.hap_irs).item() ** 2
-        tapped = row["g"] * abs(links.extra["irs_eve"] @ surface @ links.device_irs[k]).item() ** 2
+        tapped = row["g"] / 3 * abs(links.extra["irs_eve"] @ surface @ links.device_irs[k]).item() ** 2
         snr = charging * problem.harvester.output_w(np.full(1, problem.p_max_w * gain)).item() / slot / 1e-12
         yield slot * np.log2((1 + snr * gain) / (1 + snr * tapped)), slot * np.log2(1 + snr * tapped)
 

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
 from solvers import Problem
 from solvers import models as m
@@ -38,30 +37,31 @@ class ActiveIrs:
             "precoders": m.Ball(channels.devices, channels.device_antennas**2),
         }
 
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Problem, x: dict[str, m.Array]) -> m.Outcome:
         channels = problem.channels
         time_s, gains = problem.frame_s * x["time"], x["amplitudes"] ** 2
-        surface = x["amplitudes"] * jnp.exp(1j * x["phases"])
+        surface = x["amplitudes"] * m.reflection(problem, x["phases"])
 
         hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
         energy_j = time_s[0] * m.harvest_w(problem, surface[0], hap_cov)
 
         device_cov = m.covariance(x["precoders"], channels.device_antennas, energy_j / time_s[1:])
         own_noise = self.irs_noise_w / problem.noise_w * gains[1:]
-        identity = jnp.eye(channels.hap_rx_antennas)
+        identity = np.eye(channels.hap_rx_antennas)
         disturbance = m.cascade(identity, channels.irs_hap, own_noise, m.adjoint(channels.irs_hap))
         rates = m.log_det_rate(m.uplink_signals(problem, surface[1:], device_cov), disturbance)
 
         # Each element is a receiver with one antenna.
         from_hap_w = m.power_through(channels.hap_irs[:, None], hap_cov)
         from_devices_w = m.power_through(channels.device_irs[:, :, None], device_cov[:, None])
-        radiated_w = (gains * (jnp.vstack([from_hap_w, from_devices_w]) + self.irs_noise_w)).sum(axis=1)
+        down_w = gains[0] @ (from_hap_w + self.irs_noise_w)
+        up_w = (gains[1:] * (from_devices_w + self.irs_noise_w)).sum(axis=1)
 
         return m.Outcome(
             time_s[1:] * rates,
-            at_most={"irs_power_w": (radiated_w, self.irs_power_w)},
+            at_most={"downlink_w": (down_w, self.irs_power_w), "uplink_w": (up_w, self.irs_power_w)},
             metrics={
-                "irs_energy_j": time_s @ radiated_w,
+                "irs_energy_j": time_s[0] * down_w + time_s[1:] @ up_w,
                 "downlink_time_s": time_s[0],
                 "device_time_s": time_s[1:],
                 "harvested_energy_j": energy_j,

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from jax import Array
-
 from solvers import Problem
 from solvers import models as m
 
@@ -33,7 +31,7 @@ class EdgeComputing:
             "energy": m.Shares(channels.devices, 2),
         }
 
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Problem, x: dict[str, m.Array]) -> m.Outcome:
         channels = problem.channels
         time_s, surface = problem.frame_s * x["time"], m.reflection(problem, x["phases"])
 

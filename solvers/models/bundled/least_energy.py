@@ -1,7 +1,5 @@
 """The least energy from the HAP that still gives each device its floor."""
 
-from jax import Array
-
 from solvers import Problem
 from solvers import models as m
 
@@ -20,7 +18,7 @@ class LeastEnergy:
             "precoders": m.Sphere(channels.devices, channels.device_antennas**2),
         }
 
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Problem, x: dict[str, m.Array]) -> m.Outcome:
         channels = problem.channels
         time_s, surface = problem.frame_s * x["time"], m.reflection(problem, x["phases"])
 

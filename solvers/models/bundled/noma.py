@@ -1,8 +1,6 @@
 """Harvest, then all transmit at once, with successive interference cancellation."""
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from solvers import Problem
 from solvers import models as m
@@ -22,7 +20,7 @@ class Noma:
             "precoders": m.Ball(channels.devices, channels.device_antennas**2),
         }
 
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Problem, x: dict[str, m.Array]) -> m.Outcome:
         channels = problem.channels
         charging_s, sending_s = problem.frame_s * x["time"]
         down, up = m.reflection(problem, x["phases"])
@@ -37,14 +35,15 @@ class Noma:
             sending_s * self.rates(problem, signals),
             metrics={
                 "downlink_time_s": charging_s,
-                "device_time_s": jnp.full(channels.devices, sending_s),
+                "device_time_s": sending_s * np.ones(channels.devices),
                 "harvested_energy_j": energy_j,
                 "hap_energy_j": charging_s * m.total_power(hap_cov),
             },
         )
 
-    def rates(self, problem: Problem, signals: Array) -> Array:
+    def rates(self, problem: Problem, signals: m.Array) -> m.Array:
         """Each device gets what it adds to the sum rate of those that are decoded after it."""
         last_first = np.argsort(-problem.weights, kind="stable")
-        sum_rates = m.log_det_rate(jnp.cumsum(signals[last_first], axis=0))
-        return jnp.diff(sum_rates, prepend=0)[np.argsort(last_first)]
+        sum_rates = m.log_det_rate(signals[last_first].cumsum(axis=0))
+        steps = np.eye(len(signals)) - np.eye(len(signals), k=-1)
+        return steps[np.argsort(last_first)] @ sum_rates

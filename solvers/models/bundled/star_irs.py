@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jax import Array
 
 from solvers import Problem
 from solvers import models as m
@@ -30,7 +29,7 @@ class StarIrs:
             "precoders": m.Sphere(channels.devices, channels.device_antennas**2),
         }
 
-    def evaluate(self, problem: Problem, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Problem, x: dict[str, m.Array]) -> m.Outcome:
         channels = problem.channels
         time_s = problem.frame_s * x["time"]
         down, up = x["split"].T[self.sides(channels.devices)], m.reflection(problem, x["phases"])

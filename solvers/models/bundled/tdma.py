@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from solvers import models as m
 
@@ -44,9 +42,9 @@ class Tdma:
             "precoders": m.Sphere(channels.devices, channels.device_antennas**2),
         }
 
-    def evaluate(self, problem: Any, x: dict[str, Array]) -> m.Outcome:
+    def evaluate(self, problem: Any, x: dict[str, m.Array]) -> m.Outcome:
         channels, (down, charging, vectors) = problem.channels, self.slots(problem)
-        time_s = problem.frame_s * x.get("time", jnp.full(len(vectors), 1 / len(vectors)))
+        time_s = problem.frame_s * x.get("time", np.full(len(vectors), 1 / len(vectors)))
         surface = m.reflection(problem, x["phases"])[vectors]
 
         hap_cov = m.covariance(x["beams"], channels.hap_tx_antennas, problem.p_max_w)
@@ -69,11 +67,11 @@ class Tdma:
             },
         )
 
-    def disturbance(self, problem: Any, hap_cov: Array) -> Array | None:
+    def disturbance(self, problem: Any, hap_cov: m.Array) -> m.Array | None:
         """Self-interference plus noise in each uplink slot, over the noise."""
         if problem.scheme.duplex == "half":
             return None
-        identity = jnp.eye(problem.channels.hap_rx_antennas)
+        identity = np.eye(problem.channels.hap_rx_antennas)
         if problem.si_model == "noise":
             leak = m.total_power(hap_cov)[:, None, None] * identity
         else:

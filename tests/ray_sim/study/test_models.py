@@ -201,6 +201,14 @@ def test_a_variable_that_affects_nothing_anywhere_gets_a_warning(tmp_path, body,
     )
 
 
+def test_a_constant_of_single_precision_gets_a_warning_but_the_class_makes_none(tmp_path):
+    parts = {"init": "self.scale = jnp.array([0.1, 0.2])", "body": "r = r * self.scale"}
+    assert load(tmp_path, **parts).warnings == []
+    outcome = "Outcome(r)\nSCALE = jnp.array([0.1, 0.2])"
+    (warning,) = load(tmp_path, body="r = r * SCALE", outcome=outcome).warnings
+    assert "mine.py, line 14: an array has only single precision" in warning
+
+
 def test_a_key_that_no_scheme_reads_gets_a_warning():
     study = {"sweep": {"si_db": [-120, -100]}, "system": {"p_max_dbm": 30}, "schemes": [{"model": "noma"}]}
     (warning,) = load_study(study).warnings
@@ -229,8 +237,14 @@ def test_a_bundled_models_revision_is_in_its_rows():
     assert cases(study)[0].algorithm.options == {"effort": "fast"}
 
 
-def test_checking_a_bundled_model_loads_no_compiler():
-    code = (
-        "import sys; from ray_sim.study import load_study; load_study('noma'); print('numba' in sys.modules)"
+def test_checking_a_bundled_model_loads_neither_jax_nor_numba():
+    code = f"""
+import sys
+from ray_sim.study import load_study
+for name in {list(catalogue.BUNDLED)}:
+    assert load_study(name).schemes[0].model
+print("jax" in sys.modules, "numba" in sys.modules)
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False False\n"
     )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"

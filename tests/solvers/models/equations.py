@@ -109,5 +109,8 @@ def active_irs(problem, x, max_amplitude=10, irs_power_w=0.1, irs_noise_w=1e-12)
     radiated = [
         np.trace(d @ (each + own) @ d.conj().T).real for d, each in zip(diagonals, incident, strict=True)
     ]
-    limit = np.array([radiated, [irs_power_w] * len(radiated)])
-    return bits, frame.reported(irs_power_w=limit, irs_energy_j=problem.frame_s * x["time"] @ radiated)
+    return bits, frame.reported(
+        downlink_w=[radiated[0], irs_power_w],
+        uplink_w=[radiated[1:], [irs_power_w] * links.devices],
+        irs_energy_j=problem.frame_s * x["time"] @ radiated,
+    )

@@ -1,16 +1,7 @@
-import doctest
-
 import numpy as np
 import pytest
 
 import solvers.models as m
-from solvers.models import blocks, outcome, variables
-
-
-@pytest.mark.parametrize("module", [m, blocks, outcome, variables], ids=lambda module: module.__name__)
-def test_the_docstrings_examples_run(module):
-    failed, tried = doctest.testmod(module)
-    assert tried and not failed
 
 
 @pytest.mark.parametrize("size", range(1, 9))

@@ -49,14 +49,11 @@ class AtRandom:
 )
 @pytest.mark.parametrize("has_surface", [True, False])
 def test_a_model_states_its_equations(name, options, system, has_surface):
-    import jax
-
     problem, model = sample_problem(3, sizes=SIZES, **SYSTEM | system), catalogue.create(name, **options)
     if not has_surface:
         vars(problem)["channels"] = problem.channels.without_surface()
     x = AtRandom(model, Scheme()).solve(problem, None, np.random.default_rng(1))
-    with jax.enable_x64(True):
-        outcome = model.evaluate(problem, x)
+    outcome = model.evaluate(problem, x)
     bits, reported = getattr(equations, name.replace("-", "_"))(problem, x, **options)
     found = {**outcome.metrics, **{k: np.broadcast_arrays(*pair) for k, pair in outcome.at_most.items()}}
     found |= {} if outcome.objective is None else {"objective": outcome.objective}
@@ -65,6 +62,15 @@ def test_a_model_states_its_equations(name, options, system, has_surface):
     assert found.keys() == reported.keys()
     for key, value in reported.items():
         np.testing.assert_allclose(found[key], value, rtol=1e-9, err_msg=key)
+
+
+@pytest.mark.parametrize("name", [name for name in catalogue.BUNDLED if name != "tdma"])
+def test_a_compiled_model_states_them_too(name):
+    problem, model = sample_problem(3, sizes=SIZES, **SYSTEM), catalogue.create(name)
+    result = solve(problem, model=model, algorithm=AtRandom(model, Scheme()))
+    bits, reported = getattr(equations, name.replace("-", "_"))(problem, result.solution.variables)
+    np.testing.assert_allclose(result.device_throughput_bits, bits, rtol=1e-9)
+    assert result.hap_energy_j == pytest.approx(reported["hap_energy_j"], rel=1e-9)
 
 
 @pytest.mark.parametrize(
