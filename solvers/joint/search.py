@@ -21,6 +21,7 @@ from solvers.joint.times import TimeProblem
 _MOST_STEPS = 1000
 _STEPS_PER_MULTIPLIER = 8
 _LEAST_MULTIPLIER = 1e-4
+_LEEWAY_AT_FIXED_TIMES = 0.1
 
 
 @lru_cache(maxsize=4)
@@ -94,10 +95,11 @@ class Search:
         if not self.has_multipliers:
             self._climb(steps, tolerance, least_steps)
             return
+        # A multiplier's error costs about its square if the last step can make up for it with the times.
+        leeway = 1.0 if self.network.has_free_times else _LEEWAY_AT_FIXED_TIMES
         for taken in range(0, max(steps, 1), _STEPS_PER_MULTIPLIER):
             self._climb(min(steps, _STEPS_PER_MULTIPLIER), tolerance, _STEPS_PER_MULTIPLIER)
-            # A multiplier's error costs about its square.
-            self.has_converged &= self._update_multipliers() ** 2 <= tolerance
+            self.has_converged &= (self._update_multipliers() / leeway) ** 2 <= tolerance
             if self.has_converged and taken >= least_steps:
                 break
 

@@ -39,7 +39,6 @@ EFFORTS = {
 _CLEAR_GAIN, _LITTLE_GAIN = 3e-3, 4e-4
 _CLOSE_RIVAL = 0.012
 _FOCUS = 0.9
-_MULTIPLIER_STRETCH = 2
 _FLATTENED = (2.0, 4.0, 8.0, 16.0, 48.0)
 """A steep harvester is first flattened to each of these in turn."""
 _STEEP = 6.0
@@ -76,7 +75,8 @@ def _uplink_slots_charge_well(setup: Setup) -> bool:
 
 def explore(search: Search, effort: Effort) -> None:
     population, steepness = search.population, max(search.network.steepness.tolist())
-    steps = effort.steps * (_MULTIPLIER_STRETCH if search.has_multipliers or steepness > _STEEP else 1)
+    stretch = 2 if search.has_multipliers or steepness > _STEEP else 1
+    steps = effort.steps * stretch
     patience = effort.rugged_patience if _is_rugged(search) else effort.patience
     if steepness > _STEEP:
         for population.steepest in (each for each in _FLATTENED if each < steepness):
@@ -99,7 +99,7 @@ def explore(search: Search, effort: Effort) -> None:
         )
         idle = 0 if has_gained else idle + 1
     if not search.has_converged:
-        search.climb(effort.last_steps, effort.tolerance)
+        search.climb(effort.last_steps * stretch, effort.tolerance)
 
 
 def _is_rugged(search: Search) -> bool:
