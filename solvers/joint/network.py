@@ -65,6 +65,8 @@ class ScaledNetwork(Struct):
     """The received power at which each harvester's output rises fastest, within its reach."""
     steepness = field("real", "K")
     """There, the output grows like the input to this power."""
+    has_bent_harvester = field("integer")
+    """Whether any is far from linear over the powers that it can receive."""
     circuit_powers = field("real", "K")
 
     # Where the variables lie in a point, and which of them the scheme leaves free.

@@ -130,10 +130,13 @@ def _scale(
     _scale_downlink(network, charging, 1 / math.sqrt(downlink_gain))
     _scale_uplink(network, sending, 1 / math.sqrt(uplink_gain))
     devices, antennas, saturates = len(charging.gains), len(network.leaks), False
+    network.has_bent_harvester = 0
     for device in range(devices):
         aimed_w = p_max_w * charging.gains[device]
         network.aimed_harvests[device] = harvested_w(network, device, aimed_w)
         saturates |= harvested_w(network, device, 0.9 * aimed_w) > 0.91 * network.aimed_harvests[device]
+        linear_w = 20 * harvested_w(network, device, aimed_w / 20)
+        network.has_bent_harvester |= abs(network.aimed_harvests[device] - linear_w) > 0.25 * linear_w
     power_unit_w = _largest(network.aimed_harvests)
     for device in range(devices):
         network.aimed_harvests[device] /= power_unit_w

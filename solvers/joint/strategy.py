@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.joint.goals import Goal
-from solvers.joint.network import TABULATED
 from solvers.joint.preparation import Setup
 from solvers.joint.readout import WORTHWHILE_CHARGING
 from solvers.joint.search import Search
@@ -17,10 +16,8 @@ from solvers.joint.starts import BEAMS, EVERYTHING, PHASES, STRONG_LEAK
 class Effort(NamedTuple):
     steps: int
     """Of each generation's climb."""
-    patience: int
-    """Breeding ends after this many generations in a row that gain little."""
-    rugged_patience: int
-    """The same, on a problem of a kind that has many local optima."""
+    patience: tuple[int, int, int]
+    """By the problem's ruggedness: breeding ends after this many generations in a row that gain little."""
     most_generations: int
     roundings: int
     """How often discrete phases are rounded anew."""
@@ -31,13 +28,13 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "fast": Effort(7, 0, 1, most_generations=1, roundings=1, last_steps=30, tolerance=1e-2),
-    "default": Effort(8, 1, 4, most_generations=16, roundings=4, last_steps=96, tolerance=2e-4),
-    "thorough": Effort(16, 20, 30, most_generations=100, roundings=16, last_steps=500, tolerance=1e-6),
+    "fast": Effort(7, (0, 1, 1), most_generations=1, roundings=1, last_steps=30, tolerance=2e-2),
+    "default": Effort(8, (1, 4, 7), most_generations=24, roundings=4, last_steps=96, tolerance=2e-4),
+    "thorough": Effort(16, (20, 30, 30), most_generations=100, roundings=16, last_steps=500, tolerance=1e-6),
 }
 
 _CLEAR_GAIN, _LITTLE_GAIN = 3e-3, 4e-4
-_CLOSE_RIVAL = 0.012
+_CLOSE_RIVAL = 0.02
 _FOCUS = 0.9
 _FLATTENED = (2.0, 4.0, 8.0, 16.0, 48.0)
 """A steep harvester is first flattened to each of these in turn."""
@@ -77,7 +74,7 @@ def explore(search: Search, effort: Effort) -> None:
     population, steepness = search.population, max(search.network.steepness.tolist())
     stretch = 2 if search.has_multipliers or steepness > _STEEP else 1
     steps = effort.steps * stretch
-    patience = effort.rugged_patience if _is_rugged(search) else effort.patience
+    patience = effort.patience[_ruggedness(search)]
     if steepness > _STEEP:
         for population.steepest in (each for each in _FLATTENED if each < steepness):
             search.climb(steps)
@@ -102,25 +99,19 @@ def explore(search: Search, effort: Effort) -> None:
         search.climb(effort.last_steps * stretch, effort.tolerance)
 
 
-def _is_rugged(search: Search) -> bool:
-    """Whether a generation that gains nothing says little of the next.
-
-    So it is where a slot has optima far apart, and where crossing has too few slots to work with or too many.
-    """
-    network = search.network
-    return bool(
-        network.leaks[0] > STRONG_LEAK
-        or network.white_leak
-        or network.harvester_kind == TABULATED
+def _ruggedness(search: Search) -> int:
+    """From 0 to 2: how little a generation that gains nothing says of the next."""
+    network, sizes = search.network, search.setup.sizes
+    if (
+        network.leaks[0] > (STRONG_LEAK if sizes["Nr"] > sizes["Nd"] else 1)
+        or network.has_bent_harvester
         or network.beams > 1
-        or network.min_amplitude < 1
-        or search.has_circuits
-        or search.has_multipliers
-        or not 2 < search.devices < _MANY_DEVICES
-        or not (network.has_free_times and network.has_free_phases)
         or not search.can_cross
-        or search.setup.sizes["Nr"] <= search.setup.sizes["Nd"]
-    )
+    ):
+        return 2
+    has_hardware = search.has_circuits or network.white_leak > 0 or network.min_amplitude < 1
+    is_free = network.has_free_times and network.has_free_phases and not search.has_multipliers
+    return int(has_hardware or not is_free or not 2 < search.devices < _MANY_DEVICES)
 
 
 def next_generation(search: Search) -> float:

@@ -1,8 +1,8 @@
 """Throughput against time for every algorithm, on the same default draws and on one core.
 
-Run: python -m tests.benchmarks --only frontier
+Run: python -m tests.benchmarks.frontier
 The best known for a draw is the most that any contestant, or `thorough` under four seeds, reached on it.
-The general optimisers are stopped at each moment; to match, `joint` is also stopped after each of its steps.
+The general optimisers are stopped at each moment, and keep the best that they have seen.
 """
 
 import argparse
@@ -12,27 +12,15 @@ from collections import defaultdict
 import numpy as np
 
 from solvers import ElementWise, Joint, Mmse, solve
-from solvers.joint.search import Budget
 from tests.benchmarks import general
 from tests.benchmarks.draws import bits, draw_problems, milliseconds, solve_all
 from tests.benchmarks.plain_mmse import PlainMmse
 from tests.benchmarks.tables import print_table
 
-SECONDS = np.geomspace(3e-4, 0.5, 250)
-TARGET = 0.99
-CUT_SHORT = "joint, cut short"
+SECONDS = np.geomspace(3e-4, 0.4, 250)
+TARGET = 0.98
 OPTIMISERS = {"SciPy": general.climb_with_scipy, "pymanopt": general.climb_with_pymanopt}
 GRADIENTS = {"our": general.compiled_objective, "NumPy": general.numpy_objective}
-
-
-def cut_short(problem, seed):
-    """As `general.best_so_far`, from whole solves whose first climb ends after 1, 2, ... steps."""
-    algorithm, found = Joint(), np.zeros(len(SECONDS))
-    for steps in range(1, 31):
-        algorithm._budget = Budget(first_steps=steps, rounds=0, round_steps=0, last_steps=0, tolerance=-1.0)
-        result = solve(problem, algorithm=algorithm, seed=seed)
-        found = np.maximum(found, result.throughput_bits * (result.solve_seconds <= SECONDS))
-    return found
 
 
 def measure(problems):
@@ -45,7 +33,6 @@ def measure(problems):
     results, traces = defaultdict(list), defaultdict(list)
     # All take each draw in turn, so that a slow spell of the machine slows them all.
     for seed, problem in enumerate(problems):
-        traces[CUT_SHORT].append(cut_short(problem, seed))
         for name, algorithm in algorithms.items():
             results[name].append(solve(problem, algorithm=algorithm, seed=seed))
         for (optimiser, climb), (kind, objective) in itertools.product(OPTIMISERS.items(), GRADIENTS.items()):
@@ -68,9 +55,9 @@ def print_tables(points, curves):
         ],
     )
     reached = {name: 1e3 * SECONDS[shares >= TARGET].min(initial=np.inf) for name, shares in curves.items()}
-    ours = reached[CUT_SHORT], points["joint, default"][0]
+    ours = points["joint, fast"][0], points["joint, default"][0]
     print_table(
-        ["Optimiser", f"ms until the mean share is {TARGET}", "Over joint's", "Over a whole default solve"],
+        ["Optimiser", f"ms until the mean share is {TARGET}", "Over a `fast` solve", "Over a default solve"],
         [
             [name, *(f"{cost / unit:.1f}" if cost < np.inf else "not reached" for unit in (1, *ours))]
             for name, cost in sorted(reached.items(), key=lambda item: item[1])
@@ -81,25 +68,29 @@ def print_tables(points, curves):
 def draw_figure(points, curves, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for (name, shares), style in zip(curves.items(), ("k-", "C0-", "C0--", "C1-.", "C1:"), strict=True):
-        # The first climb alone says nothing of what joint does with more time.
-        shown = (points["joint, default"][0] if name == CUT_SHORT else np.inf) >= 1e3 * SECONDS
-        axes.plot(1e3 * SECONDS[shown], shares[shown], style, label=name)
-    for (name, (cost, shares)), marker in zip(points.items(), "vo^sDX", strict=True):
-        colour = "black" if name.startswith("joint") else "tab:purple"
-        axes.plot(cost, shares.mean(), marker, color=colour, label=name)
-    axes.set(xscale="log", ylim=(0.75, 1.01), xlabel="Time per realization (ms)")
-    axes.set_ylabel("Throughput over the best known")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False, fontsize=8)
-    figure.savefig(path, dpi=150)
+    from analysis.figures.layout import PAGE_INCHES, paper_style
+    from analysis.figures.styles import style_at
+
+    with paper_style():
+        figure = Figure(figsize=(PAGE_INCHES, 2.9), layout="constrained")
+        axes = figure.subplots()
+        for place, (name, (cost, shares)) in enumerate(points.items()):
+            look = style_at(place).line() | {"linestyle": "none", "markersize": 6, "markeredgewidth": 1.1}
+            if name.startswith("joint"):
+                look |= dict.fromkeys(("color", "markerfacecolor"), style_at(0).colour)
+            axes.plot(cost, shares.mean(), label=name, **look)
+        for place, (name, shares) in enumerate(curves.items(), len(points) + 1):
+            axes.plot(1e3 * SECONDS, shares, label=name, **style_at(place).line() | {"marker": "none"})
+        lowest = min(shares.mean() for _, shares in points.values())
+        axes.set(xscale="log", xlabel="Time per realization (ms)", ylim=(min(0.8, lowest - 0.02), 1.01))
+        axes.set_ylabel("Throughput over the best known")
+        figure.legend(loc="outside right center", frameon=False)
+        figure.savefig(path, dpi=300)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--figure")
     options = parser.parse_args()
     points, curves = measure(draw_problems(options.draws))

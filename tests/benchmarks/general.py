@@ -13,22 +13,22 @@ import pymanopt
 from scipy.optimize import minimize
 
 from solvers import Scheme, physics
-from solvers.joint.model import Goal
-from solvers.joint.population import Population
+from solvers.joint.goals import Goal
 from solvers.joint.preparation import prepare
-from solvers.joint.rotation import diagonalize
+from solvers.joint.search import Search
 from solvers.scheme import restrict
 
 
 def compiled_objective(problem):
-    """Our kernel's value in nats and its gradient. It computes 16 lanes, of which one is used."""
+    """Our kernel's value in nats and its gradient. It computes eight lanes, of which one is used."""
     devices = problem.channels.devices
     goal = Goal(np.ones(devices), np.zeros(devices), np.zeros(devices))
-    population = Population(prepare(problem, restrict(problem, Scheme())), goal, 2 * devices, None)
+    search = Search(prepare(problem, restrict(problem, Scheme())), goal, 2 * devices, 0)
+    population = search.population
 
     def objective(table):
         population.points[:] = table.reshape(-1, 1)
-        population.climb(0)
+        search.climb(0)
         return float(population.values[0]), population.gradients[:, 0].astype(float).reshape(table.shape)
 
     return objective
@@ -37,7 +37,7 @@ def compiled_objective(problem):
 def numpy_objective(problem):
     """The same function in vectorised NumPy, as a researcher who had derived the gradient would write it."""
     links, devices = problem.channels, problem.channels.devices
-    basis = diagonalize(links.self_interference)[2] * problem.p_max_w**0.5
+    basis = prepare(problem, restrict(problem, Scheme())).network.tx_basis * problem.p_max_w**0.5
     direct, to_surface = links.hap_device.reshape(-1, len(basis)) @ basis, links.hap_irs @ basis
     from_surface = links.irs_device.reshape(len(direct), -1)
     leak = links.self_interference @ basis * (problem.si_gain / problem.noise_w) ** 0.5

@@ -1,6 +1,6 @@
 """How a `joint` solve's time grows with the surface and with the devices, and the process's peak memory.
 
-Run: python -m tests.benchmarks --only growth
+Run: python -m tests.benchmarks.growth
 """
 
 import resource
@@ -12,15 +12,12 @@ SIZES = [(5, 10), (5, 60), (5, 100), (5, 300), (5, 1000), (1, 60), (15, 60), (50
 
 
 def main():
-    costs, rows = {}, []
+    rows = []
     for devices, elements in SIZES:
         cost = milliseconds(solve_all(draw_problems(40, devices=devices, irs_elements=elements)))
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        costs[devices, elements] = cost
         rows.append([devices, f"{elements:,}", f"{cost:.1f}", megabytes])
     print_table(["K", "M", "ms per solve", "Peak memory so far (MB)"], rows)
-    for elements in (10, 100):
-        print(f"M = {10 * elements} over M = {elements}: {costs[5, 10 * elements] / costs[5, elements]:.1f}")
 
 
 if __name__ == "__main__":

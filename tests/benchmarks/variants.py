@@ -1,15 +1,17 @@
 """What each extension costs and achieves, and whether freer schemes stay above stricter ones.
 
-Run: python -m tests.benchmarks --only variants
+Run: python -m tests.benchmarks.variants
 """
 
 import argparse
+import json
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from solvers import Scheme, solve
-from tests.benchmarks.draws import bits, draw_cases, draw_problems, milliseconds, solve_all
+from tests.benchmarks.draws import bits, draw_cases, draw_problems, solve_all
 from tests.benchmarks.tables import print_table
 
 PATTERNS = ("dynamic", "pdbf1", "pdbf2", "static")
@@ -20,40 +22,71 @@ SYSTEMS = {
     "Nr = 2, γ = −90 dB": {"hap_rx_antennas": 2, "si_db": -90},
     "γ = −100 dB": {"si_db": -100},
     "single antennas": {"hap_tx_antennas": 1, "hap_rx_antennas": 1, "device_antennas": 1, "si_db": -115},
+    "self-interference as noise": {"si_model": "noise"},
     "Pmax = 20 dBm": {"p_max_dbm": 20},
+}
+KEYS = [
+    {"circuit_power_w": 3e-5},
+    {"si_model": "noise"},
+    {"irs_min_amplitude": 0.2},
+    *({"phase_bits": count} for count in (1, 2, 3)),
+    *({"csi_error_db": error_db} for error_db in (-40, -20, -10)),
+]
+LAYOUTS = {
+    "two surfaces": {"irs_positions_m": [[10, 2, 2], [10, -2, 2]]},
+    "`receiver_position_m = [15, 0, 0]`": {"receiver_position_m": [15, 0, 0]},
+    "`reciprocal = true`": {"reciprocal": True},
+    '`hap_array_axis = "x"`': {"hap_array_axis": "x"},
 }
 
 
-def with_floors(problems, floors):
-    return [
-        replace(problem, min_throughput_bits=floor) for problem, floor in zip(problems, floors, strict=True)
-    ]
+def draw_variants(draws):
+    """For each variant, the arguments of `solve` on each draw."""
+    cases = {
+        f"`{key} = {json.dumps(value)}`": draw_cases(draws, **system)
+        for system in KEYS
+        for key, value in system.items()
+    }
+    cases |= {name: draw_cases(draws, channels) for name, channels in LAYOUTS.items()}
+    variants = {
+        name: [{"problem": case.problem, "estimates": case.estimates} for case in drawn]
+        for name, drawn in cases.items()
+    }
+    problems, max_min = draw_problems(draws), Scheme(objective="max-min")
+    variants["max-min"] = [{"problem": problem, "scheme": max_min} for problem in problems]
+    floors = {
+        "floors at 0.9 of the max-min value": [
+            0.9 * result.device_throughput_bits.min() for result in solve_all(problems, max_min)
+        ],
+        "floors that the optimum meets anyway": [
+            0.999 * result.device_throughput_bits for result in solve_all(problems)
+        ],
+    }
+    for name, each in floors.items():
+        variants[name] = [
+            {"problem": replace(problem, min_throughput_bits=floor)}
+            for problem, floor in zip(problems, each, strict=True)
+        ]
+    return problems, variants
 
 
 def print_extensions(draws):
-    problems = draw_problems(draws)
-    plain, fair = solve_all(problems), solve_all(problems, Scheme(objective="max-min"))
-    variants = {
-        f"`phase_bits = {count}`": solve_all([replace(problem, phase_bits=count) for problem in problems])
-        for count in (1, 2, 3)
-    }
-    variants["max-min"] = fair
-    floors = [0.9 * result.device_throughput_bits.min() for result in fair]
-    variants["floors at 0.9 of the max-min value"] = solve_all(with_floors(problems, floors))
-    floors = [0.999 * result.device_throughput_bits for result in plain]
-    variants["floors that the optimum meets anyway"] = solve_all(with_floors(problems, floors))
-    for error_db in (-60, -40, -30, -20, -10, 0):
-        variants[f"`csi_error_db = {error_db}`"] = [
-            solve(case.problem, estimates=case.estimates, realization=index)
-            for index, case in enumerate(draw_cases(draws, csi_error_db=error_db))
-        ]
-    variants["two surfaces"] = solve_all(draw_problems(draws, {"irs_positions_m": [[10, 2, 2], [10, -2, 2]]}))
+    problems, variants = draw_variants(draws)
     rows = []
-    for name, results in variants.items():
-        share, cost = bits(results).sum() / bits(plain).sum(), milliseconds(results) / milliseconds(plain)
-        rows.append(
-            [name, f"{share:.4f}", f"{cost:.1f}", sum(result.status == "infeasible" for result in results)]
+    for name, arguments in variants.items():
+        plain, varied, seconds = [], [], np.zeros(2)
+        # In turns, so that a slow spell of the machine slows both.
+        for index, (problem, given) in enumerate(zip(problems, arguments, strict=True)):
+            began = time.process_time()
+            plain.append(solve(problem, realization=index))
+            middle = time.process_time()
+            varied.append(solve(**given, realization=index))
+            seconds += middle - began, time.process_time() - middle
+        share, infeasible = (
+            bits(varied).sum() / bits(plain).sum(),
+            sum(each.status == "infeasible" for each in varied),
         )
+        rows.append([name, f"{share:.3f}", f"{seconds[1] / seconds[0]:.1f}", infeasible])
     print_table(
         ["Variant", "Throughput over a plain solve's", "Time over a plain solve's", "Infeasible"], rows
     )
@@ -74,7 +107,7 @@ def print_orderings(draws):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--draws", type=int, default=100)
     draws = parser.parse_args().draws
     print_extensions(draws)
     print_orderings(draws)

@@ -42,7 +42,9 @@ def reached(family, effort="default", seed=0):
         problem = replace(problem, harvester=harvester or problem.harvester)
         result = solve(problem, scheme, algorithm=algorithm, seed=seed, realization=index)
         values.append(
-            float(result.device_throughput_bits.min()) if scheme.objective == "max-min" else result.throughput_bits
+            float(result.device_throughput_bits.min())
+            if scheme.objective == "max-min"
+            else result.throughput_bits
         )
     return values
 

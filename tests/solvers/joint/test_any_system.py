@@ -36,7 +36,9 @@ def test_random_systems_with_one_size_near_its_limit(index):
 @pytest.mark.parametrize("antennas", [40, 48, 256])
 def test_more_transmit_antennas_only_help(antennas):
     system = {"devices": 3, "irs_elements": 20}
-    for few, many in zip(*(draw_problems(3, hap_tx_antennas=n, **system) for n in (16, antennas)), strict=True):
+    for few, many in zip(
+        *(draw_problems(3, hap_tx_antennas=n, **system) for n in (16, antennas)), strict=True
+    ):
         result = solve(many)
         oracle.assert_feasible(many, result.solution)
         assert result.throughput_bits > solve(few).throughput_bits
@@ -86,4 +88,6 @@ for index in range(300, 400):
     check_system(index)
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
-    subprocess.run([sys.executable, "-c", program], cwd=Path(__file__).parents[3], env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-c", program], cwd=Path(__file__).parents[3], env=environment, check=True
+    )

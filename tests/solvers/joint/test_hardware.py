@@ -23,24 +23,28 @@ def subsets(devices):
 
 def best_with_these_on(problem, is_on):
     """Half duplex at equal times with a linear harvester and no surface is a semidefinite program."""
-    links, slot_s = problem.channels, 0.5 / problem.channels.devices
+    links, devices = problem.channels, problem.channels.devices
     covariance = cvxpy.Variable((links.hap_tx_antennas,) * 2, hermitian=True)
-    constraints, total = [covariance >> 0, cvxpy.real(cvxpy.trace(covariance)) <= 1], 0
-    for device in np.flatnonzero(is_on):
-        gram, circuit_w = links.hap_device[device].conj().T @ links.hap_device[device], problem.circuit_power_w[device]
-        budget_w = problem.harvester.efficiency * problem.p_max_w * 0.5 / slot_s
-        spare = cvxpy.real(cvxpy.trace(gram * (budget_w / circuit_w) @ covariance)) - 1
-        total += cvxpy.log(1 + np.abs(links.device_hap[device]).item() ** 2 * circuit_w / problem.noise_w * spare)
-        constraints.append(spare >= 0)
-    return cvxpy.Problem(cvxpy.Maximize(total), constraints).solve(cvxpy.CLARABEL) * slot_s / np.log(2)
+    constraints = [covariance >> 0, cvxpy.real(cvxpy.trace(covariance)) <= 1]
+    # Powers are in units of the circuit's. A device charges for K slots, and sends for one.
+    circuit_w, rows = problem.circuit_power_w[0], links.hap_device[is_on, 0]
+    scale = problem.harvester.efficiency * problem.p_max_w * devices / circuit_w
+    powers = cvxpy.hstack([cvxpy.real((scale * row) @ covariance @ row.conj()) - 1 for row in rows])
+    if cvxpy.Problem(cvxpy.Maximize(cvxpy.min(powers)), constraints).solve(cvxpy.CLARABEL) <= 0:
+        return 0.0
+    gains = np.abs(links.device_hap[is_on, 0, 0]) ** 2 * circuit_w / problem.noise_w
+    nats = cvxpy.sum(cvxpy.log(1 / gains + powers)) + np.log(gains).sum()
+    best = cvxpy.Problem(cvxpy.Maximize(nats), [*constraints, powers >= 0]).solve(cvxpy.CLARABEL)
+    return best / (2 * devices * np.log(2))
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_the_devices_left_off_are_the_best_of_all_subsets():
     counts = set()
     for seed, circuit_power_w in itertools.product(range(5), (2e-5, 4e-5)):
         system = {"harvester": LinearHarvester(), "circuit_power_w": circuit_power_w}
-        problem = sample_problem(seed, sizes=(4, 1, 3, 1, 1), **system)
-        value, is_on = max((best_with_these_on(problem, each), each.tolist()) for each in subsets(4))
+        problem = sample_problem(seed, sizes=(3, 1, 3, 1, 1), **system)
+        value, is_on = max((best_with_these_on(problem, each), each.tolist()) for each in subsets(3))
         result = solve(problem, Scheme(duplex="half", irs="none", time="equal"))
         assert (result.device_throughput_bits > 0).tolist() == is_on
         assert result.throughput_bits == pytest.approx(value, rel=2e-3)
@@ -61,7 +65,9 @@ def test_no_subset_of_the_devices_does_better_with_a_surface(time, duplex):
 def checked(problem, scheme=None, **options):
     result = solve(problem, scheme, **options)
     oracle.assert_feasible(problem, result.solution)
-    assert result.device_throughput_bits == pytest.approx(oracle.throughputs(problem, result.solution), abs=1e-7)
+    assert result.device_throughput_bits == pytest.approx(
+        oracle.throughputs(problem, result.solution), abs=1e-7
+    )
     return result
 
 

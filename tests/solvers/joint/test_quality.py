@@ -12,7 +12,13 @@ from tests.solvers.joint.longer_search import FAMILIES, STORED, reached
 
 BEST = json.loads(STORED.read_text())
 HARD = ("steep", "measured", "max-min at equal times")
-PINS = {2: {'fast': [11.026361, 12.159574, 11.752745, 12.157896, 10.46694, 12.075553, 12.181087, 11.1818], 'default': [11.088579, 12.186163, 11.811174, 12.449577, 10.534292, 12.125755, 12.245765, 11.251702], 'steps': [35, 17, 31, 26, 26, 26, 26, 26]}}
+PINS = {
+    2: {
+        "fast": [11.001593, 11.969973, 11.66034, 12.157896, 10.389742, 12.041181, 12.094362, 11.1818],
+        "default": [11.088579, 12.186468, 11.811174, 12.449577, 10.534292, 12.125755, 12.245765, 11.251702],
+        "steps": [35, 26, 31, 26, 26, 26, 26, 26],
+    }
+}
 """By revision: what `fast` reaches on the first draws. It stops short, so that any change shows."""
 
 
