@@ -1,8 +1,11 @@
 """L-BFGS with one trial point for each step, so that no lane waits for another's line search.
 
 A lane that gains moves to its trial. One that loses stays, keeps what it learned of the curvature, and takes
-a shorter step next. Each block has a curvature of its own, so a slot that has little time still moves.
-Nothing here depends on the size of the merit.
+a shorter step next. Nothing here depends on the size of the merit.
+
+It is written here for the sake of its first guess at the Hessian. Each block has a curvature of its own, so a
+slot that has little time still moves; and a small block has a matrix too, which learns narrow valleys such as
+a beam's null.
 """
 
 import math
@@ -11,9 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Integers, Reals
-from solvers.compilation import kernel
+from solvers.compilation import inner, kernel
 
-HISTORY = 8
+_HISTORY = 8
+_MOST_CONDITION = 1e10
+
+
+class Blocks(NamedTuple):
+    members: Integers
+    """The indices of the free numbers, block after block."""
+    starts: Integers
+    """Of each block in `members`, and then the end."""
+    corners: Integers
+    """Likewise of each block's matrix, row after row. A block without one takes no room."""
 
 
 class Climbers(NamedTuple):
@@ -25,144 +38,216 @@ class Climbers(NamedTuple):
     gradients: Reals
     readings: Reals
     """At the point; the first is the merit, or minus infinity where that or its gradient is not finite."""
-    baselines: Reals
-    """The merit when the dials last changed."""
     is_stale: Flags
     """The dials or the point have changed, so the trial is the point itself."""
     is_free: Flags
+    radii: Reals
+    """The longest step of each block."""
     curvatures: Reals
     """Of each block; zero where it is not known."""
+    matrices: Reals
+    """The blocks' Hessians over their curvatures, each of determinant one; and then the inverses."""
     strides: Reals
     moves: Reals
     drops: Reals
     """Of the gradient along each move."""
+    bends: Reals
+    """The product of each move and its drop; zero where the merit was not concave."""
     remembered: Integers
 
 
-def climbers(lanes: int, size: int, blocks: int, dials: int, readings: int) -> Climbers:
+def blocks_from(block_of: Integers, has_matrix: Flags) -> Blocks:
+    sizes = np.bincount(block_of, minlength=len(has_matrix))
+    starts, corners = (np.r_[0, np.cumsum(lengths)] for lengths in (sizes, has_matrix * sizes**2))
+    return Blocks(np.argsort(block_of, kind="stable"), starts, corners)
+
+
+def identities(blocks: Blocks) -> Reals:
+    pairs = zip(np.diff(blocks.starts), np.diff(blocks.corners), strict=True)
+    return np.concatenate([np.zeros(0), *(np.eye(size).ravel() for size, room in pairs if room)])
+
+
+def climbers(lanes: int, blocks: Blocks, dials: int, readings: int) -> Climbers:
+    size, count = len(blocks.members), len(blocks.starts) - 1
     return Climbers(
         trials=np.zeros((lanes, size + dials)),
         points=np.zeros((lanes, size)),
         gradients=np.zeros((lanes, size)),
         readings=np.zeros((lanes, readings)),
-        baselines=np.zeros(lanes),
         is_stale=np.ones(lanes, bool),
-        is_free=np.ones((lanes, blocks), bool),
-        curvatures=np.zeros((lanes, blocks)),
+        is_free=np.ones((lanes, count), bool),
+        radii=np.ones((lanes, count)),
+        curvatures=np.zeros((lanes, count)),
+        matrices=np.tile(identities(blocks), (lanes, 2, 1)),
         strides=np.ones(lanes),
-        moves=np.zeros((lanes, HISTORY, size)),
-        drops=np.zeros((lanes, HISTORY, size)),
+        moves=np.zeros((lanes, _HISTORY, size)),
+        drops=np.zeros((lanes, _HISTORY, size)),
+        bends=np.zeros((lanes, _HISTORY)),
         remembered=np.zeros(lanes, np.int64),
     )
 
 
 @kernel
-def advance(state: Climbers, evaluated: Reals, block_of: Integers, radius: Reals, tune: Reals) -> None:
-    """Take in the (gradient, readings) at each lane's trial, and set its next trial."""
-    size = len(block_of)
+def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> None:
+    """Take in the (gradient, readings) at each lane's trial, and set its next trial.
+
+    Gradients, moves and drops are kept in the order of `blocks.members`.
+    """
+    size = len(blocks.members)
+    gradient, scratch = np.empty(size), np.empty((4, max(size, _HISTORY)))
     for lane in range(len(evaluated)):
-        found, point, gradient = evaluated[lane], state.points[lane], state.gradients[lane]
-        is_finite = math.isfinite(np.dot(found, np.zeros(len(found))))
+        found, is_finite = evaluated[lane], True
+        for number in found:
+            is_finite &= math.isfinite(number)
+        for index in range(size):
+            gradient[index] = found[blocks.members[index]]
+        # Level ground counts, since a young start has a slope there.
         gained = is_finite and found[size] >= state.readings[lane, 0]
+        factor = 1.0
         if state.is_stale[lane]:
-            state.baselines[lane] = state.readings[lane, 0] = found[size] if is_finite else -math.inf
-            state.is_stale[lane], gained = False, is_finite
+            state.readings[lane, 0], state.is_stale[lane], gained = -math.inf, False, is_finite
         else:
             if is_finite:
-                _learn(state, lane, found, block_of, tune)
+                factor = _learn(state, lane, gradient, blocks, scratch, tune)
             state.strides[lane] = (
                 min(2 * state.strides[lane], 1.0) if gained else tune[0] * state.strides[lane]
             )
         if gained:
             for index in range(size):
-                point[index], gradient[index] = state.trials[lane, index], found[index]
+                state.points[lane, index] = state.trials[lane, index]
+                state.gradients[lane, index] = gradient[index]
             for index in range(size, len(found)):
                 state.readings[lane, index - size] = found[index]
         if state.readings[lane, 0] > -math.inf:
-            _propose(state, lane, block_of, radius, tune)
+            _propose(state, lane, factor, blocks, scratch, tune)
 
 
-@kernel
-def _norms(vector: Reals, block_of: Integers, blocks: int) -> Reals:
-    squares, total, block = np.zeros(blocks), 0.0, 0
-    for index in range(len(block_of)):
-        if block_of[index] != block:
-            squares[block] += total
-            total, block = 0.0, block_of[index]
-        total += vector[index] ** 2
-    for each in range(blocks):
-        squares[each] = math.sqrt(squares[each] + (total if each == block else 0.0))
-    return squares
-
-
-@kernel
-def _learn(state: Climbers, lane: int, found: Reals, block_of: Integers, tune: Reals) -> None:
-    row, curvatures = state.remembered[lane] % HISTORY, state.curvatures[lane]
-    move, drop = state.moves[lane, row], state.drops[lane, row]
-    for index in range(len(move)):
-        move[index] = state.trials[lane, index] - state.points[lane, index]
-        drop[index] = (state.gradients[lane, index] - found[index]) * state.is_free[lane, block_of[index]]
+@inner
+def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch: Reals, tune: Reals) -> float:
+    """Returns the factor by which the newest move says that all steps should grow."""
+    row, spread = state.remembered[lane] % _HISTORY, 0.0
+    moves, drops = state.moves[lane, row], state.drops[lane, row]
+    for block in range(state.radii.shape[1]):
+        start, end, is_free = blocks.starts[block], blocks.starts[block + 1], state.is_free[lane, block]
+        for index in range(start, end):
+            moves[index] = (
+                state.trials[lane, blocks.members[index]] - state.points[lane, blocks.members[index]]
+            )
+            drops[index] = (state.gradients[lane, index] - gradient[index]) * is_free
+        move, drop, image = moves[start:end], drops[start:end], scratch[0, start:end]
+        hessian = state.matrices[lane, 0, blocks.corners[block] : blocks.corners[block + 1]]
+        inverse = state.matrices[lane, 1, blocks.corners[block] : blocks.corners[block + 1]]
+        length, change = _apply(hessian, move, image), _apply(inverse, drop, image)
+        curvature = state.curvatures[lane, block]
+        if length > 0 and change > 0 and curvature > 0:
+            curvature *= min(max(math.sqrt(change / length) / curvature, 1 / tune[2]), tune[2]) ** tune[1]
+            state.curvatures[lane, block] = curvature
+            spread += change / curvature
+            # Steps shrink along the drop and grow along the move. For a true Hessian the two cancel.
+            if len(hessian) and _largest(hessian, len(move) + 1) * _largest(inverse, len(move) + 1) < tune[9]:
+                _shrink(inverse, hessian, drop, image, tune[8])
+                _shrink(hessian, inverse, move, image, tune[8])
+    bend = _dot(moves, drops)
+    state.bends[lane, row] = bend if bend > 1e-4 * spread > 0 else 0.0
     state.remembered[lane] += 1
-    lengths, changes = _norms(move, block_of, len(curvatures)), _norms(drop, block_of, len(curvatures))
-    for block in range(len(curvatures)):
-        if lengths[block] > 0 and curvatures[block] > 0:
-            ratio = changes[block] / lengths[block] / curvatures[block]
-            curvatures[block] *= min(max(ratio, 1 / tune[2]), tune[2]) ** tune[1]
+    return min(max(tune[5] * bend / spread, 0.05), 20.0) if state.bends[lane, row] else 1.0
 
 
-@kernel
-def _propose(state: Climbers, lane: int, block_of: Integers, radius: Reals, tune: Reals) -> None:
-    size, blocks, gradient = len(block_of), len(radius), state.gradients[lane]
-    slopes, curvatures, inverses = (
-        _norms(gradient, block_of, blocks),
-        state.curvatures[lane],
-        np.zeros(blocks),
-    )
-    steepest = 0.0
-    for block in range(blocks):
-        steepest = max(steepest, slopes[block] / radius[block])
-    for block in range(blocks):
-        least = max(
-            slopes[block] / radius[block] * (tune[3] if curvatures[block] else tune[4]), 1e-9 * steepest
-        )
+@inner
+def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch: Reals, tune: Reals) -> None:
+    count, curvatures, gradient = state.radii.shape[1], state.curvatures[lane], state.gradients[lane]
+    lengths, rest, direction = scratch[2, :count], scratch[0, : len(gradient)], scratch[1, : len(gradient)]
+    inverses = state.matrices[lane, 1]
+
+    # The two-loop recursion.
+    newest, shares = state.remembered[lane] - 1, scratch[3]
+    kept = min(newest + 1, _HISTORY)
+    for index in range(len(rest)):
+        rest[index] = gradient[index]
+    for age in range(kept):
+        row = (newest - age) % _HISTORY
+        if state.bends[lane, row]:
+            shares[row] = _dot(state.moves[lane, row], rest) / state.bends[lane, row]
+            _add(rest, -shares[row], state.drops[lane, row])
+    for block in range(count):
+        start, end = blocks.starts[block], blocks.starts[block + 1]
+        inverse, step = inverses[blocks.corners[block] : blocks.corners[block + 1]], direction[start:end]
+        _apply(inverse, gradient[start:end], step)
+        lengths[block] = math.sqrt(_dot(step, step)) / state.radii[lane, block]
+        _apply(inverse, rest[start:end], step)
+    steepest = _largest(lengths, 1)
+    for block in range(count):
+        # No curvature is so low that the gradient alone would lead far beyond the radius.
+        least = max(lengths[block] * (tune[3] if curvatures[block] else 1.0), 1e-9 * steepest)
         curvatures[block] = max(curvatures[block], least)
-        if state.is_free[lane, block] and curvatures[block] > 1e-300:
-            inverses[block] = 1 / curvatures[block]
-    direction, inverse = np.empty(size), np.empty(size)
-    for index in range(size):
-        direction[index], inverse[index] = gradient[index], inverses[block_of[index]]
-
-    # The two-loop recursion, which passes over moves along which the merit was not concave.
-    newest, factor = state.remembered[lane] - 1, 0.0
-    count = min(newest + 1, HISTORY)
-    weights, shares, scaled = np.zeros(count), np.zeros(count), np.empty(size)
-    for age in range(count):
-        move, drop = state.moves[lane, (newest - age) % HISTORY], state.drops[lane, (newest - age) % HISTORY]
-        for index in range(size):
-            scaled[index] = inverse[index] * drop[index]
-        bend, spread = np.dot(move, drop), np.dot(scaled, drop)
-        if bend > 1e-4 * spread > 0:
-            weights[age] = 1 / bend
-            shares[age] = np.dot(move, direction) / bend
-            _add(direction, -shares[age], drop)
-            factor = factor or min(max(tune[5] * bend / spread, 0.05), 20.0)
-    for index in range(size):
-        direction[index] *= inverse[index] * (factor or 1.0)
-    for age in range(count - 1, -1, -1):
-        move, drop = state.moves[lane, (newest - age) % HISTORY], state.drops[lane, (newest - age) % HISTORY]
-        _add(direction, shares[age] - weights[age] * np.dot(drop, direction), move)
+        gain = (
+            factor / curvatures[block] if state.is_free[lane, block] and curvatures[block] > 1e-300 else 0.0
+        )
+        for index in range(blocks.starts[block], blocks.starts[block + 1]):
+            direction[index] *= gain
+    for age in range(kept - 1, -1, -1):
+        row = (newest - age) % _HISTORY
+        if state.bends[lane, row]:
+            back = _dot(state.drops[lane, row], direction) / state.bends[lane, row]
+            _add(direction, shares[row] - back, state.moves[lane, row])
 
     # A block's step is cut to its radius; but only by the same share for all, once a step has failed.
-    lengths, stride, longest = _norms(direction, block_of, blocks), state.strides[lane], 1.0
-    for block in range(blocks):
-        lengths[block] = max(lengths[block] / (tune[6] * radius[block]), 1.0)
-        longest = max(longest, lengths[block])
+    for block in range(count):
+        step = direction[blocks.starts[block] : blocks.starts[block + 1]]
+        lengths[block] = max(math.sqrt(_dot(step, step)) / state.radii[lane, block], 1.0)
+    stride, longest = state.strides[lane], _largest(lengths, 1)
+    for block in range(count):
+        share = stride / (lengths[block] if stride >= 0.3 else longest)
+        for index in range(blocks.starts[block], blocks.starts[block + 1]):
+            member = blocks.members[index]
+            state.trials[lane, member] = state.points[lane, member] + share * direction[index]
+
+
+@inner
+def _shrink(matrix: Reals, inverse: Reals, vector: Reals, image: Reals, share: float) -> None:
+    """Take a share off a matrix's form at this vector, and keep its inverse in step."""
+    form, size = _apply(matrix, vector, image), len(vector)
+    if 1e-290 < form < 1e290:
+        for row in range(size):
+            _add(matrix[row * size : (row + 1) * size], -share / form * image[row], image)
+            _add(inverse[row * size : (row + 1) * size], share / (1 - share) / form * vector[row], vector)
+
+
+@inner
+def _apply(matrix: Reals, vector: Reals, image: Reals) -> float:
+    """Sets the vector's image, and returns the product of the two. An empty matrix is the identity."""
+    size = len(vector)
     for index in range(size):
-        cut = lengths[block_of[index]] if stride >= tune[7] else longest
-        state.trials[lane, index] = state.points[lane, index] + direction[index] * (stride / cut)
+        image[index] = 0.0 if len(matrix) else vector[index]
+    for row in range(size if len(matrix) else 0):
+        _add(image, vector[row], matrix[row * size : (row + 1) * size])
+    return _dot(vector, image)
 
 
-@kernel
+@inner
+def _dot(a: Reals, b: Reals) -> float:
+    """In four sums, so that no addition waits for the last."""
+    first = second = third = fourth = 0.0
+    whole = len(a) // 4
+    for index in range(whole):
+        first += a[4 * index] * b[4 * index]
+        second += a[4 * index + 1] * b[4 * index + 1]
+        third += a[4 * index + 2] * b[4 * index + 2]
+        fourth += a[4 * index + 3] * b[4 * index + 3]
+    for index in range(4 * whole, len(a)):
+        first += a[index] * b[index]
+    return first + second + third + fourth
+
+
+@inner
+def _largest(numbers: Reals, step: int) -> float:
+    most = 0.0
+    for index in range(0, len(numbers), step):
+        most = max(most, numbers[index])
+    return most
+
+
+@inner
 def _add(total: Reals, factor: float, vector: Reals) -> None:
     for index in range(len(total)):
         total[index] += factor * vector[index]

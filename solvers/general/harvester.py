@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.arrays import Array, Reals
 from solvers.general.rewrites import VERBATIM
+from solvers.general.tune import T
 from solvers.harvesters import CustomHarvester, Harvester, MeasuredHarvester
 from solvers.harvesters import _Piecewise as Piecewise
 
@@ -43,15 +44,29 @@ class TracedHarvester:
             )
         with jax.named_scope(VERBATIM):
             output_w = self._true_output_w(received_w)
-        efficiency, most_w = (np.squeeze(each.max(axis=0)) for each in (self._efficiencies, self._outputs_w))
-        softened_w = most_w * jnp.tanh(efficiency / np.maximum(most_w, 1e-300) * received_w)
-        return output_w + self.softness * float(self.has_threshold) * (softened_w - output_w)
+            if not self.has_threshold:
+                return output_w
+            knee_w, height_w = map(np.squeeze, self._knee)
+            ramp_w = height_w * jnp.clip(received_w / knee_w, 1e-100, 1) ** T.steep
+            return output_w + self.softness * jnp.maximum(ramp_w - output_w, 0)
 
     @cached_property
     def has_threshold(self) -> bool:
-        """Whether its efficiency falls so far at low power that a random start may find no slope."""
-        efficiencies = self._efficiencies
-        return self.is_used and bool((efficiencies[0] < 0.1 * efficiencies.max(axis=0)).any())
+        """Whether its output falls so fast at low power that a random start may find no slope."""
+        if not self.is_used:
+            return False
+        knee_w, height_w = self._knee
+        return bool(
+            (height_w * np.minimum(_PROBES_W / knee_w, 1) ** T.steep > 2 * self._outputs_w + 1e-30).any()
+        )
+
+    @cached_property
+    def _knee(self) -> tuple[Reals, Reals]:
+        """Each device's input and output at the end of the last stretch that is steeper than a square law."""
+        ratios = self._outputs_w / _PROBES_W**T.steep
+        is_steep = np.diff(ratios, axis=0, prepend=0) > 1e-3 * ratios
+        last = (is_steep * np.arange(len(ratios))[:, None]).max(axis=0)
+        return _PROBES_W[last, 0], self._outputs_w[last, np.arange(len(last))]
 
     def _true_output_w(self, received_w: Array) -> Array:
         if not isinstance(self._harvester, Piecewise):
@@ -70,10 +85,6 @@ class TracedHarvester:
         if isinstance(self._harvester, CustomHarvester):
             return Piecewise.output_w(self._harvester, _PROBES_W)
         return self._harvester.output_w(_PROBES_W)
-
-    @property
-    def _efficiencies(self) -> Reals:
-        return self._outputs_w / _PROBES_W
 
 
 def _ask(key: Array, received_w: Array) -> Reals:

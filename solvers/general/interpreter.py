@@ -71,10 +71,12 @@ def rerun(
 
         for equation in jaxpr.eqns:
             operands = [read(atom) for atom in equation.invars]
-            if equation.primitive.name == "jit":
-                results = run(equation.params["jaxpr"], operands)
-            else:
-                results = _apply(equation, operands, rules)
+            # So that what JAX cannot differentiate or compile is blamed on the user's line.
+            with user_context(equation.source_info.traceback if inner is closed else None):
+                if equation.primitive.name == "jit":
+                    results = run(equation.params["jaxpr"], operands)
+                else:
+                    results = _apply(equation, operands, rules)
             if watch and inner is closed:
                 watch(equation, results)
             values.update(zip(equation.outvars, results, strict=True))
@@ -102,8 +104,7 @@ def _apply(equation: JaxprEqn, operands: list[Array], rules: Mapping[str, Rule])
     primitive = equation.primitive
     if primitive.name in rules and (result := rules[primitive.name](equation, *operands)) is not None:
         return [result]
-    # So that what JAX cannot differentiate or compile is blamed on the user's line.
-    with user_context(equation.source_info.traceback), equation.ctx.manager:
+    with equation.ctx.manager:
         results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return results if primitive.multiple_results else [results]
 

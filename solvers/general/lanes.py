@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Reals
-from solvers.general.ascent import advance, climbers
+from solvers.general.ascent import advance, blocks_from, climbers, identities
 from solvers.general.merit import LANES, dial_count, dials_of, readings_of
 from solvers.general.program import CompiledModel
+from solvers.general.redrawing import Start
 from solvers.general.tune import T, vector
-from solvers.models import Shares
+from solvers.models import Phases, Shares
 
 MARGIN = 2e-5
 LIMIT_TOLERANCE = 1e-9
@@ -28,6 +29,8 @@ class Point(NamedTuple):
     free: Reals
     dials: Reals
     curvatures: Reals
+    matrices: Reals
+    bits: Reals
     has_converged: bool = False
 
 
@@ -36,8 +39,12 @@ class Lanes:
         self._program, self._evaluate, self._is_fixed = program, evaluate, is_fixed
         layout, devices, sizes = program.layout, program.devices, program.limit_sizes
         constraints = devices + sum(sizes)
+        lengths = np.bincount(layout.block_of)
+        has_matrix = (lengths > 1) & (lengths <= T.dense) & ~layout.blocks_of(Phases)
+        self._blocks = blocks_from(layout.block_of, has_matrix)
+        self._identities = identities(self._blocks)
         self._state = climbers(
-            LANES, layout.size, layout.blocks, dial_count(devices, constraints), 2 + devices + constraints
+            LANES, self._blocks, dial_count(devices, constraints), 2 + devices + constraints
         )
         self._rows = self._state.trials[:, layout.size :]
         self.dials, self.readings = dials_of(self._rows, devices), readings_of(self._state.readings, devices)
@@ -47,6 +54,9 @@ class Lanes:
         self._first_penalties = T.rho / np.sqrt(np.repeat([devices, *sizes], [devices, *sizes]))
         self._violated = np.zeros((LANES, constraints))
         self._is_unscaled = np.zeros(LANES, bool)
+        self._is_quiet = np.zeros((LANES, layout.blocks), bool)
+        self._favours = np.zeros((LANES, devices), bool)
+        self._fadings = np.zeros(LANES)
         self.ages = np.zeros(LANES, int)
         self.gains = np.zeros((2, LANES))
         """Of the merit, in the last stage and the one before."""
@@ -56,27 +66,39 @@ class Lanes:
         self.trace_bits: list[float] = []
         self._tune = vector()
 
-    def start(self, lane: int, free: Reals, parent: Point | None, is_new: Flags, bonuses: Reals) -> None:
+    def start(self, lane: int, start: Start, parent: Point | None) -> None:
         """Its new blocks settle first, with all else held, so that no slot is dropped for a poor start."""
         state, dials = self._state, self.dials
-        state.points[lane] = free
+        layout, devices, is_new = self._program.layout, self._program.devices, start.is_new
+        parent = None if is_new.all() else parent
+        state.points[lane], self._is_quiet[lane] = start.free, start.is_quiet
+        state.radii[lane] = layout.radius * np.where(start.is_quiet, T.quiet, 1)
+        if start.is_quiet.any():
+            layout.amplify(state.points[lane], start.is_quiet, T.quiet, from_one=True)
         if parent is None:
             self._rows[lane] = state.curvatures[lane] = 0
-            dials.scale[lane], dials.sharpness[lane], dials.shares[lane] = 1, T.sharp, 1 / len(bonuses)
+            state.matrices[lane] = self._identities
+            dials.scale[lane], dials.sharpness[lane], dials.shares[lane] = 1, T.sharp, 1 / devices
         else:
             self._rows[lane], state.curvatures[lane] = parent.dials, parent.curvatures * ~is_new
-            dials.shares[lane] = 0.9 * dials.shares[lane] + 0.1 / len(bonuses)
+            is_reset = np.repeat(is_new & (T.inherit < 1) | (T.inherit < 0), np.diff(self._blocks.corners))
+            state.matrices[lane] = np.where(is_reset, self._identities, parent.matrices)
+            dials.shares[lane] = 0.9 * dials.shares[lane] + 0.1 / devices
         dials.penalties[lane] = np.maximum(self._first_penalties, np.minimum(dials.multipliers[lane], 1e3))
         dials.softness[lane], dials.rounding[lane], dials.margin[lane] = (
             1,
             T.rounding * self._program.has_kinks,
             MARGIN,
         )
-        dials.bonuses[lane] = bonuses
+        self._fadings[lane] = start.fading
+        self._favours[lane] = np.arange(devices) == start.favourite
         settling = is_new & ~self._is_share & ~self._is_fixed
         state.is_free[lane] = settling if settling.any() else ~self._is_fixed
         self.ages[lane], self.gains[:, lane], self._violated[lane] = 0, np.inf, np.inf
         self._is_unscaled[lane] = parent is None
+        self._set_bonuses(lane, parent.bits if parent else np.zeros(devices))
+        if start.is_quiet.any():
+            self.ages[lane] = T.settle - round(np.log(2 / T.quiet) / np.log(T.F))
         self._refresh(lane, forget=True)
 
     def resume(self, lane: int, point: Point, margin: float, stiffening: float) -> None:
@@ -87,6 +109,8 @@ class Lanes:
             point.dials,
             point.curvatures,
         )
+        state.matrices[lane], state.radii[lane] = point.matrices, self._program.layout.radius
+        self._is_unscaled[lane] = False
         dials.softness[lane], dials.rounding[lane], dials.margin[lane], dials.bonuses[lane] = 0, 0, margin, 0
         dials.penalties[lane] *= stiffening
         state.is_free[lane], self.ages[lane], self.gains[:, lane] = ~self._is_fixed, 1000, np.inf
@@ -95,20 +119,24 @@ class Lanes:
     def climb(self) -> None:
         """One stage."""
         state = self._state
-        state.baselines[:] = self.readings.merit
         if self._is_unscaled.any():
             self._step()
             fresh = np.flatnonzero(self._is_unscaled)
             self.dials.scale[fresh] = self._sizes()[fresh]
+            for lane in fresh:
+                self._set_bonuses(lane, self.readings.bits[lane])
             state.curvatures[fresh] = self._is_unscaled[fresh] = 0
             self._refresh(fresh, forget=True)
         is_true = self.is_true
-        for _ in range(T.tick):
+        baselines, is_stale = self.readings.merit.copy(), state.is_stale.copy()
+        for step in range(T.tick):
             self._step(is_true if self.has_constraints else None)
+            if step == 0:
+                baselines[is_stale] = self.readings.merit[is_stale]
         self._record(state.points, state.readings, is_true & self.is_alive)
         with np.errstate(invalid="ignore"):
             self.gains = np.stack(
-                [np.where(self.is_alive, self.readings.merit - state.baselines, 0), self.gains[0]]
+                [np.where(self.is_alive, self.readings.merit - baselines, 0), self.gains[0]]
             )
         self.ages += 1
 
@@ -119,10 +147,16 @@ class Lanes:
         released = is_due & (self.ages == T.settle)
         state.is_free[released] = ~self._is_fixed
         is_grown = is_due & (self.ages >= T.settle)
+        layout, is_rising = self._program.layout, is_due & ~is_grown & self._is_quiet.any(axis=1)
+        state.radii[released] = layout.radius
+        for lane in np.flatnonzero(is_rising):
+            layout.amplify(state.points[lane], self._is_quiet[lane], T.F)
+            state.radii[lane] = np.minimum(T.F * state.radii[lane], layout.radius)
         dials.bonuses[is_grown] = 0
         is_slow = self.gains[0] < 0.02 * dials.scale
-        fading = T.soft if self._program.trace.harvester.has_threshold else 0
-        dials.softness[is_grown] *= fading * (dials.softness[is_grown] > 0.02)
+        fading = self._fadings * self._program.trace.harvester.has_threshold
+        fades = is_grown & ((self.gains[0] != 0) | (self.ages > 3 * T.settle))
+        dials.softness[fades] *= fading[fades] * (dials.softness[fades] > 0.02)
         sharpened = is_grown & (self.gains[0] < 0.01 * dials.rounding * dials.scale)
         dials.rounding[sharpened] *= 0.25 * (dials.rounding[sharpened] > 1e-3)
         if self._program.max_min:
@@ -134,7 +168,7 @@ class Lanes:
         rescaled = is_due & (abs(np.log(sizes / dials.scale)) > 0.2)
         dials.scale[rescaled] = sizes[rescaled]
         changed |= rescaled & (self.has_constraints | self._program.max_min)
-        self._refresh(np.flatnonzero(changed | released), forget=False)
+        self._refresh(np.flatnonzero(changed | released | is_rising), forget=False)
         state.remembered[released] = 0
 
     @property
@@ -173,6 +207,8 @@ class Lanes:
             state.points[lane].copy(),
             self._rows[lane].copy(),
             state.curvatures[lane].copy(),
+            state.matrices[lane].copy(),
+            self.readings.bits[lane].copy(),
             has_converged,
         )
 
@@ -181,7 +217,7 @@ class Lanes:
         evaluated = self._evaluate(state.trials)
         if is_true is not None:
             self._record(state.trials, evaluated[:, layout.size :], is_true)
-        advance(state, evaluated, layout.block_of, layout.radius, self._tune)
+        advance(state, evaluated, self._blocks, self._tune)
         self.trace_bits.append(self._program.weights @ self.readings.bits[self.readings.merit.argmax()])
 
     def _record(self, points: Reals, rows: Reals, counts: Flags) -> None:
@@ -200,6 +236,11 @@ class Lanes:
         state.strides[lanes] = 1 if forget else np.maximum(state.strides[lanes], 0.01)
         if forget:
             state.remembered[lanes] = 0
+
+    def _set_bonuses(self, lane: int, bits: Reals) -> None:
+        total = abs(bits).sum()
+        worth = self.dials.scale[lane] / total if total > 1e-100 else 1
+        self.dials.bonuses[lane] = T.bonus * len(bits) * worth * self._favours[lane]
 
     def _sizes(self) -> Reals:
         """Of each lane's objective; where that is zero, of the others'."""

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array, Flags, Integers, Reals, namespace
-from solvers.models.variables import Normalized, Phases, Variable
+from solvers.general.tune import T
+from solvers.models.variables import Ball, Free, Normalized, Phases, Shares, Variable
 
 _LONGEST_LIST = 32
 """A plain vector up to this length is taken to hold one number for each slot or device."""
@@ -58,7 +59,31 @@ class VariableLayout:
         free = np.empty((count, self.size))
         for part in self.parts:
             free[:, part.numbers] = part.kind.draw(rng, count).reshape(count, -1)
+        # Some starts stray far from the middle, for a model that is finite or sloped only there.
+        spreads = (rng.random((count, 1)) < T.wide) * rng.uniform(0, 1.5, (count, 1))
+        for part in self.parts:
+            if isinstance(part.kind, Shares | Free):
+                free[:, part.numbers] *= np.exp(spreads * rng.standard_normal(free[:, part.numbers].shape))
+        self.normalize(free)
         return free
+
+    def normalize(self, free: Reals) -> None:
+        """Give length one to each row whose direction alone counts. No value changes."""
+        for part in self.parts:
+            if isinstance(part.kind, Normalized):
+                rows = free[..., part.numbers].reshape(*free.shape[:-1], -1, part.kind.free_shape[-1])
+                rows /= np.linalg.norm(rows, axis=-1, keepdims=True)
+
+    def amplify(self, free: Reals, chosen: Flags, factor: float, *, from_one: bool = False) -> None:
+        """Multiply the chosen blocks of each `Ball`, while they are small; with `from_one`, set their norm."""
+        for part in self.parts:
+            if isinstance(part.kind, Ball):
+                rows = free[part.numbers].reshape(-1, part.kind.free_shape[-1])
+                is_chosen = chosen[self.block_of[part.numbers][:: rows.shape[1]]]
+                if from_one:
+                    rows[is_chosen, -1] = np.linalg.norm(rows[is_chosen, :-1], axis=1)
+                rows[is_chosen, :-1] *= factor
+        self.normalize(free)
 
     def blocks_of(self, kind: type[Variable]) -> Flags:
         chosen = np.zeros(self.blocks, bool)

@@ -104,7 +104,7 @@ def _result(
         raise ModelError(
             f"{program.trace.where}: a throughput or the objective is not finite at the point found"
         )
-    is_feasible = np.all(achieved.bits >= program.floors) and all(
+    is_feasible = np.all((achieved.bits >= program.floors) | (program.floors == 0)) and all(
         np.all(value <= limit + TOLERANCE * abs(limit)) for value, limit in achieved.limits.values()
     )
     metrics: dict[str, Any] = {

@@ -30,14 +30,17 @@ def search(
     most: int,
     tolerance: float,
 ) -> Found:
-    lanes, redrawer = Lanes(program, evaluate, is_fixed), Redrawer(program.layout, is_fixed, rng)
+    lanes, redrawer = (
+        Lanes(program, evaluate, is_fixed),
+        Redrawer(program.layout, program.devices, is_fixed, rng),
+    )
     is_hard = (
         lanes.has_constraints or program.max_min or program.has_kinks or program.trace.harvester.has_threshold
     )
     patience, most = (stages * (3 if is_hard else 1) for stages in (T.patience or patience, T.most or most))
-    everything, devices = np.ones(program.layout.blocks, bool), program.devices
+    devices = program.devices
     for lane in range(LANES):
-        lanes.start(lane, redrawer.fresh(), None, everything, np.zeros(devices))
+        lanes.start(lane, redrawer.fresh(is_quiet=lane < T.nq, has_favourite=lane >= LANES - T.nb), None)
     leader: Point | None = None
     retired: list[Point] = []
     mark, marked_at = (-np.inf, -np.inf), 0
@@ -68,7 +71,7 @@ def search(
                 np.round(lanes.readings.excesses.max(1), 4) if lanes.has_constraints else "",
             )
         if (
-            stage - marked_at >= patience
+            stage - marked_at >= max(patience, T.double * marked_at)
             and leader is not None
             and (leader.has_converged or stage - marked_at >= 2 * patience)
         ):
@@ -93,24 +96,15 @@ def search(
             if lanes.is_alive[lane]:
                 retired.append(lanes.point(lane, ranks[lane], has_converged[lane]))
             if leader is None:
-                lanes.start(lane, redrawer.fresh(), None, everything, np.zeros(devices))
+                lanes.start(lane, redrawer.fresh(), None)
                 continue
             other = (
                 max((retired[i] for i in rng.integers(len(retired), size=2)), key=lambda p: p.rank)
                 if retired
                 else leader
             )
-            free, is_new = redrawer.child(leader.free, other.free)
+            lanes.start(lane, redrawer.child(leader.free, other.free), leader)
             moves[lane] = redrawer.move
-            bonuses = np.zeros(devices)
-            if rng.random() < T.pbonus:
-                bonuses[rng.integers(devices)] = (
-                    T.bonus
-                    * devices
-                    * dials_of(leader.dials, devices).scale
-                    / (abs(lanes.readings.bits[lane]).sum() + 1e-100)
-                )
-            lanes.start(lane, free, None if is_new.all() else leader, is_new, bonuses * (not is_new.all()))
         lanes.retune()
     if leader is None and lanes.is_alive.any():
         first = max(range(LANES), key=lanes.ranks().__getitem__)

@@ -43,11 +43,12 @@ class General:
     @cache
     def load() -> None:
         """Load the climb's kernel, so that no solve is timed while it does."""
-        from solvers.general.ascent import advance, climbers
+        from solvers.general.ascent import advance, blocks_from, climbers
 
         evaluated = np.zeros((1, 2))
         evaluated.setflags(write=False)
-        advance(climbers(1, 1, 1, 0, 1), evaluated, np.zeros(1, np.int64), np.ones(1), np.ones(8))
+        blocks = blocks_from(np.zeros(1, int), np.ones(1, bool))
+        advance(climbers(1, blocks, 0, 1), evaluated, blocks, np.ones(10))
 
     def optimize(
         self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator

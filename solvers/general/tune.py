@@ -27,9 +27,23 @@ T = SimpleNamespace(
     moves=(4, 2, 1, 2, 2, 1),
     sig=1e-3,
     debug=0,
+    pquiet=0.3,
+    quiet=2e-3,
+    F=3.0,
+    double=0.7,
+    nq=1,
+    nb=4,
+    wide=0.25,
+    gamma=0.5,
+    cond=1e8,
+    dense=48,
+    inherit=0,
+    fades=(0, 0.4),
+    revives=(0.1, 0.3, 0.9),
+    steep=1.4,
     rounding=0.2,
 )
 
 
 def vector():
-    return np.array([T.shrink, T.rate, T.clip, T.floor, T.first, T.bold, T.reach, T.cutall])
+    return np.array([T.shrink, T.rate, T.clip, T.floor, T.first, T.bold, T.reach, T.cutall, T.gamma, T.cond])
