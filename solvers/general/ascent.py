@@ -16,7 +16,6 @@ import numpy as np
 from solvers.arrays import Flags, Integers, Reals
 from solvers.compilation import inner, kernel
 
-_HISTORY = 8
 _MOST_CONDITION = 1e10
 
 
@@ -67,7 +66,7 @@ def identities(blocks: Blocks) -> Reals:
     return np.concatenate([np.zeros(0), *(np.eye(size).ravel() for size, room in pairs if room)])
 
 
-def climbers(lanes: int, blocks: Blocks, dials: int, readings: int) -> Climbers:
+def climbers(lanes: int, blocks: Blocks, history: int, dials: int, readings: int) -> Climbers:
     size, count = len(blocks.members), len(blocks.starts) - 1
     return Climbers(
         trials=np.zeros((lanes, size + dials)),
@@ -80,9 +79,9 @@ def climbers(lanes: int, blocks: Blocks, dials: int, readings: int) -> Climbers:
         curvatures=np.zeros((lanes, count)),
         matrices=np.tile(identities(blocks), (lanes, 2, 1)),
         strides=np.ones(lanes),
-        moves=np.zeros((lanes, _HISTORY, size)),
-        drops=np.zeros((lanes, _HISTORY, size)),
-        bends=np.zeros((lanes, _HISTORY)),
+        moves=np.zeros((lanes, history, size)),
+        drops=np.zeros((lanes, history, size)),
+        bends=np.zeros((lanes, history)),
         remembered=np.zeros(lanes, np.int64),
     )
 
@@ -94,7 +93,7 @@ def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> N
     Gradients, moves and drops are kept in the order of `blocks.members`.
     """
     size = len(blocks.members)
-    gradient, scratch = np.empty(size), np.empty((4, max(size, _HISTORY)))
+    gradient, scratch = np.empty(size), np.empty((4, max(size, state.bends.shape[1])))
     for lane in range(len(evaluated)):
         found, is_finite = evaluated[lane], True
         for number in found:
@@ -125,7 +124,7 @@ def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> N
 @inner
 def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch: Reals, tune: Reals) -> float:
     """Returns the factor by which the newest move says that all steps should grow."""
-    row, spread = state.remembered[lane] % _HISTORY, 0.0
+    row, spread = state.remembered[lane] % state.bends.shape[1], 0.0
     moves, drops = state.moves[lane, row], state.drops[lane, row]
     for block in range(state.radii.shape[1]):
         start, end, is_free = blocks.starts[block], blocks.starts[block + 1], state.is_free[lane, block]
@@ -161,11 +160,12 @@ def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch:
 
     # The two-loop recursion.
     newest, shares = state.remembered[lane] - 1, scratch[3]
-    kept = min(newest + 1, _HISTORY)
+    history = state.bends.shape[1]
+    kept = min(newest + 1, history)
     for index in range(len(rest)):
         rest[index] = gradient[index]
     for age in range(kept):
-        row = (newest - age) % _HISTORY
+        row = (newest - age) % history
         if state.bends[lane, row]:
             shares[row] = _dot(state.moves[lane, row], rest) / state.bends[lane, row]
             _add(rest, -shares[row], state.drops[lane, row])
@@ -186,7 +186,7 @@ def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch:
         for index in range(blocks.starts[block], blocks.starts[block + 1]):
             direction[index] *= gain
     for age in range(kept - 1, -1, -1):
-        row = (newest - age) % _HISTORY
+        row = (newest - age) % history
         if state.bends[lane, row]:
             back = _dot(state.drops[lane, row], direction) / state.bends[lane, row]
             _add(direction, shares[row] - back, state.moves[lane, row])

@@ -1,6 +1,7 @@
 """The points that climb side by side, and the turning of their dials as they age.
 
-Time passes in stages of a few steps. Between stages a lane's softness fades and its multipliers are updated.
+Time passes in stages of a few steps. A lane starts young, with only its new blocks free. Once it has settled,
+all are free; between stages its softness and rounding then fade, and its multipliers are updated.
 """
 
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Flags, Reals
+from solvers.arrays import Flags, Integers, Reals
 from solvers.general.ascent import advance, blocks_from, climbers, identities
 from solvers.general.merit import LANES, dial_count, dials_of, readings_of
 from solvers.general.program import CompiledModel
@@ -16,256 +17,296 @@ from solvers.general.redrawing import Start
 from solvers.general.tune import T, vector
 from solvers.models import Phases, Shares
 
-MARGIN = 2e-5
-LIMIT_TOLERANCE = 1e-9
+_STEPS = 6
+"""In a stage."""
+_SETTLED = 2
+"""The age, in stages, at which all blocks become free."""
+_LARGEST_MATRIX = 48
+_QUIET, _LOUDER, _RISING_STAGES = 2e-3, 3.0, 6
+"""A quiet block's first norm, the factor by which it rises after each stage, and its time to settle."""
+_MARGIN = 2e-5
+_LIMIT_TOLERANCE = 1e-9
 _NEARLY_FEASIBLE = 1e-2
+_STIFFER = 1.5
+
+Rank = tuple[float, float]
+"""Higher is better: minus the violation if that is large, and then the value."""
 
 
 class Point(NamedTuple):
     """A place that a lane has reached, with all that a child inherits."""
 
-    rank: tuple[float, float]
-    """Higher is better: minus the violation if that is large, and then the value."""
+    rank: Rank
+    has_converged: bool
     free: Reals
+    bits: Reals
+    scale: float
     dials: Reals
     curvatures: Reals
     matrices: Reals
-    bits: Reals
-    has_converged: bool = False
+
+    def lowered(self, share: float) -> Rank:
+        return self.rank[0] * (1 + 10 * share), self.rank[1] - share * self.scale
 
 
 class Lanes:
     def __init__(self, program: CompiledModel, evaluate: Callable[[Reals], Reals], is_fixed: Flags) -> None:
-        self._program, self._evaluate, self._is_fixed = program, evaluate, is_fixed
-        layout, devices, sizes = program.layout, program.devices, program.limit_sizes
-        constraints = devices + sum(sizes)
+        self._program, self._layout, self._evaluate = program, program.layout, evaluate
+        layout, devices = program.layout, program.devices
+        counts = [devices, *program.limit_sizes]
         lengths = np.bincount(layout.block_of)
-        has_matrix = (lengths > 1) & (lengths <= T.dense) & ~layout.blocks_of(Phases)
+        has_matrix = (lengths > 1) & (lengths <= _LARGEST_MATRIX) & ~layout.blocks_of(Phases)
         self._blocks = blocks_from(layout.block_of, has_matrix)
         self._identities = identities(self._blocks)
+        history = int(np.clip(T.hist // layout.size, 8, 32))
         self._state = climbers(
-            LANES, self._blocks, dial_count(devices, constraints), 2 + devices + constraints
+            LANES, self._blocks, history, dial_count(devices, sum(counts)), 2 + devices + sum(counts)
         )
         self._rows = self._state.trials[:, layout.size :]
-        self.dials, self.readings = dials_of(self._rows, devices), readings_of(self._state.readings, devices)
-        self._is_share = layout.blocks_of(Shares)
-        self.has_constraints = bool(sum(sizes) or program.floors.any())
+        self._dials, self._readings = (
+            dials_of(self._rows, devices),
+            readings_of(self._state.readings, devices),
+        )
+        self._may_move, self._waits = ~is_fixed, layout.blocks_of(Shares) | layout.is_amplitude
+        self._has_constraints = bool(sum(program.limit_sizes) or program.floors.any())
+        self._has_threshold = program.trace.harvester.has_threshold
+        self.has_slow_dials = (
+            self._has_constraints or self._has_threshold or program.max_min or program.has_kinks
+        )
         # Many constraints of one kind share the blame, and so each has less weight.
-        self._first_penalties = T.rho / np.sqrt(np.repeat([devices, *sizes], [devices, *sizes]))
-        self._violated = np.zeros((LANES, constraints))
+        self._first_penalties = T.rho / np.sqrt(np.repeat(counts, counts))
+        self._errors = np.zeros((LANES, sum(counts)))
         self._is_unscaled = np.zeros(LANES, bool)
         self._is_quiet = np.zeros((LANES, layout.blocks), bool)
         self._favours = np.zeros((LANES, devices), bool)
         self._fadings = np.zeros(LANES)
-        self.ages = np.zeros(LANES, int)
-        self.gains = np.zeros((2, LANES))
+        self._ages = np.zeros(LANES, int)
+        self._gains = np.zeros((2, LANES))
         """Of the merit, in the last stage and the one before."""
         self.best_free: Reals | None = None
         """The best of all points that were evaluated on the true model: feasible, or else nearest to that."""
-        self.best_rank = (-np.inf, -np.inf)
-        self.trace_bits: list[float] = []
+        self._best_rank = (-np.inf, -np.inf)
+        self._trace_bits: list[float] = []
         self._tune = vector()
 
     def start(self, lane: int, start: Start, parent: Point | None) -> None:
         """Its new blocks settle first, with all else held, so that no slot is dropped for a poor start."""
-        state, dials = self._state, self.dials
-        layout, devices, is_new = self._program.layout, self._program.devices, start.is_new
-        parent = None if is_new.all() else parent
-        state.points[lane], self._is_quiet[lane] = start.free, start.is_quiet
-        state.radii[lane] = layout.radius * np.where(start.is_quiet, T.quiet, 1)
+        state, dials, devices = self._state, self._dials, self._program.devices
+        state.points[lane], self._is_quiet[lane], self._fadings[lane] = (
+            start.free,
+            start.is_quiet,
+            start.fading,
+        )
+        state.radii[lane], self._ages[lane] = self._layout.radius * np.where(start.is_quiet, _QUIET, 1), 0
         if start.is_quiet.any():
-            layout.amplify(state.points[lane], start.is_quiet, T.quiet, from_one=True)
+            self._layout.amplify(state.points[lane], start.is_quiet, _QUIET, from_one=True)
+            self._ages[lane] = _SETTLED - _RISING_STAGES
+        self._favours[lane], self._is_unscaled[lane] = np.arange(devices) == start.favourite, parent is None
         if parent is None:
-            self._rows[lane] = state.curvatures[lane] = 0
-            state.matrices[lane] = self._identities
-            dials.scale[lane], dials.sharpness[lane], dials.shares[lane] = 1, T.sharp, 1 / devices
+            self._rows[lane], state.curvatures[lane], state.matrices[lane] = 0, 0, self._identities
+            dials.scale[lane], dials.sharpness[lane], dials.shares[lane] = 1, 3, 1 / devices
         else:
-            self._rows[lane], state.curvatures[lane] = parent.dials, parent.curvatures * ~is_new
-            is_reset = np.repeat(is_new & (T.inherit < 1) | (T.inherit < 0), np.diff(self._blocks.corners))
-            state.matrices[lane] = np.where(is_reset, self._identities, parent.matrices)
+            self._rows[lane], state.curvatures[lane] = parent.dials, parent.curvatures * ~start.is_new
+            is_new = np.repeat(start.is_new, np.diff(self._blocks.corners))
+            state.matrices[lane] = np.where(is_new, self._identities, parent.matrices)
             dials.shares[lane] = 0.9 * dials.shares[lane] + 0.1 / devices
+            self._set_bonuses(lane, parent.bits)
         dials.penalties[lane] = np.maximum(self._first_penalties, np.minimum(dials.multipliers[lane], 1e3))
         dials.softness[lane], dials.rounding[lane], dials.margin[lane] = (
             1,
-            T.rounding * self._program.has_kinks,
-            MARGIN,
+            0.2 * self._program.has_kinks,
+            _MARGIN,
         )
-        self._fadings[lane] = start.fading
-        self._favours[lane] = np.arange(devices) == start.favourite
-        settling = is_new & ~self._is_share & ~self._is_fixed
-        state.is_free[lane] = settling if settling.any() else ~self._is_fixed
-        self.ages[lane], self.gains[:, lane], self._violated[lane] = 0, np.inf, np.inf
-        self._is_unscaled[lane] = parent is None
-        self._set_bonuses(lane, parent.bits if parent else np.zeros(devices))
-        if start.is_quiet.any():
-            self.ages[lane] = T.settle - round(np.log(2 / T.quiet) / np.log(T.F))
+        settling = start.is_new & self._may_move & ~self._waits
+        state.is_free[lane] = settling if settling.any() else self._may_move
+        self._gains[:, lane] = self._errors[lane] = np.inf
         self._refresh(lane, forget=True)
 
-    def resume(self, lane: int, point: Point, margin: float, stiffening: float) -> None:
-        """Climb on from a point, on the true model."""
-        state, dials = self._state, self.dials
-        state.points[lane], self._rows[lane], state.curvatures[lane] = (
-            point.free,
-            point.dials,
+    def finish(self, point: Point) -> None:
+        """Bring a point within its constraints, each lane with a wider margin and a stiffer penalty."""
+        state, dials, order = self._state, self._dials, np.arange(LANES)
+        state.points[:], self._rows[:], state.radii[:] = point.free, point.dials, self._layout.radius
+        state.curvatures[:], state.matrices[:], state.is_free[:] = (
             point.curvatures,
+            point.matrices,
+            self._may_move,
         )
-        state.matrices[lane], state.radii[lane] = point.matrices, self._program.layout.radius
-        self._is_unscaled[lane] = False
-        dials.softness[lane], dials.rounding[lane], dials.margin[lane], dials.bonuses[lane] = 0, 0, margin, 0
-        dials.penalties[lane] *= stiffening
-        state.is_free[lane], self.ages[lane], self.gains[:, lane] = ~self._is_fixed, 1000, np.inf
-        self._refresh(lane, forget=True)
+        dials.softness[:] = dials.rounding[:] = dials.bonuses[:] = self._is_unscaled[:] = 0
+        dials.margin[:], self._ages[:] = _MARGIN * 2.5**order, 1000
+        dials.penalties[:] *= 2.0 ** order[:, None]
+        self._refresh(order, forget=True)
+        for _ in range(6 if self.has_slow_dials else 1):
+            self.climb()
+            self.retune()
 
     def climb(self) -> None:
         """One stage."""
-        state = self._state
+        state, readings = self._state, self._readings
         if self._is_unscaled.any():
             self._step()
             fresh = np.flatnonzero(self._is_unscaled)
-            self.dials.scale[fresh] = self._sizes()[fresh]
+            self._dials.scale[fresh] = self._sizes()[fresh]
             for lane in fresh:
-                self._set_bonuses(lane, self.readings.bits[lane])
+                self._set_bonuses(lane, readings.bits[lane])
             state.curvatures[fresh] = self._is_unscaled[fresh] = 0
             self._refresh(fresh, forget=True)
-        is_true = self.is_true
-        baselines, is_stale = self.readings.merit.copy(), state.is_stale.copy()
-        for step in range(T.tick):
-            self._step(is_true if self.has_constraints else None)
+        baselines, is_stale = readings.merit.copy(), state.is_stale.copy()
+        trials, found = [], []
+        for step in range(_STEPS):
+            trials.append(state.trials.copy())
+            found.append(self._step())
             if step == 0:
-                baselines[is_stale] = self.readings.merit[is_stale]
-        self._record(state.points, state.readings, is_true & self.is_alive)
-        with np.errstate(invalid="ignore"):
-            self.gains = np.stack(
-                [np.where(self.is_alive, self.readings.merit - baselines, 0), self.gains[0]]
-            )
-        self.ages += 1
+                baselines[is_stale] = readings.merit[is_stale]
+        self._record(trials, np.stack(found))
+        self._gains = np.stack([np.where(self.is_alive, readings.merit - baselines, 0), self._gains[0]])
+        self._ages += 1
 
     def retune(self) -> None:
         """Set the dials for the next stage. Lanes that have just been started keep theirs."""
-        state, dials, before = self._state, self.dials, self._rows.copy()
+        state, dials, gains, before = self._state, self._dials, self._gains[0], self._rows.copy()
         is_due = ~state.is_stale & self.is_alive
-        released = is_due & (self.ages == T.settle)
-        state.is_free[released] = ~self._is_fixed
-        is_grown = is_due & (self.ages >= T.settle)
-        layout, is_rising = self._program.layout, is_due & ~is_grown & self._is_quiet.any(axis=1)
-        state.radii[released] = layout.radius
+        is_settled, is_released = is_due & (self._ages >= _SETTLED), is_due & (self._ages == _SETTLED)
+        state.is_free[is_released], state.radii[is_released] = self._may_move, self._layout.radius
+        state.remembered[is_released] = dials.bonuses[is_released] = 0
+        is_rising = is_due & ~is_settled & self._is_quiet.any(axis=1)
         for lane in np.flatnonzero(is_rising):
-            layout.amplify(state.points[lane], self._is_quiet[lane], T.F)
-            state.radii[lane] = np.minimum(T.F * state.radii[lane], layout.radius)
-        dials.bonuses[is_grown] = 0
-        is_slow = self.gains[0] < 0.02 * dials.scale
-        fading = self._fadings * self._program.trace.harvester.has_threshold
-        fades = is_grown & ((self.gains[0] != 0) | (self.ages > 3 * T.settle))
-        dials.softness[fades] *= fading[fades] * (dials.softness[fades] > 0.02)
-        sharpened = is_grown & (self.gains[0] < 0.01 * dials.rounding * dials.scale)
-        dials.rounding[sharpened] *= 0.25 * (dials.rounding[sharpened] > 1e-3)
+            self._layout.amplify(state.points[lane], self._is_quiet[lane], _LOUDER)
+            state.radii[lane] = np.minimum(_LOUDER * state.radii[lane], self._layout.radius)
+        # A lane that is still on level ground keeps its slope a while longer.
+        fades = is_settled & ((gains != 0) | (self._ages > 3 * _SETTLED))
+        dials.softness[fades] *= self._fadings[fades] * self._has_threshold * (dials.softness[fades] > 0.02)
+        sharpens = is_settled & (gains < 0.01 * dials.rounding * dials.scale)
+        dials.rounding[sharpens] *= 0.25 * (dials.rounding[sharpens] > 1e-3)
         if self._program.max_min:
-            self._update_shares(is_grown)
-        if self.has_constraints:
-            self._update_multipliers(is_grown, is_slow)
-        changed = (before != self._rows).any(axis=1)
-        sizes = np.clip(self._sizes(), dials.scale / 4, None)
-        rescaled = is_due & (abs(np.log(sizes / dials.scale)) > 0.2)
-        dials.scale[rescaled] = sizes[rescaled]
-        changed |= rescaled & (self.has_constraints | self._program.max_min)
-        self._refresh(np.flatnonzero(changed | released | is_rising), forget=False)
-        state.remembered[released] = 0
+            self._update_shares(is_settled)
+        if self._has_constraints:
+            self._update_multipliers(is_settled)
+        has_changed = (before != self._rows).any(axis=1) | is_released | is_rising
+        sizes = np.maximum(self._sizes(), dials.scale / 4)
+        is_rescaled = is_due & (abs(np.log(sizes / dials.scale)) > 0.2)
+        dials.scale[is_rescaled] = sizes[is_rescaled]
+        has_changed |= is_rescaled & (self._has_constraints | self._program.max_min)
+        self._refresh(np.flatnonzero(has_changed), forget=False)
+
+    @property
+    def trace_bits(self) -> Reals:
+        """For each step: the weighted throughput of the best point at the end of its stage."""
+        return np.repeat(self._trace_bits, _STEPS)
 
     @property
     def is_alive(self) -> Flags:
-        return self.readings.merit > -np.inf
+        return self._readings.merit > -np.inf
 
     @property
-    def is_true(self) -> Flags:
-        """Where the objective and the constraints are the model's own."""
-        return (self.dials.rounding == 0) & (
-            (self.dials.softness == 0) | ~np.bool_(self._program.trace.harvester.has_threshold)
-        )
+    def may_lead(self) -> Flags:
+        return self._is_grown & (self._dials.rounding < 0.02)
 
     def have_converged(self, tolerance: float) -> Flags:
-        readings, slack = self.readings, tolerance * self.dials.scale
-        is_level = (self.gains.sum(axis=0) <= slack) & (abs(readings.merit - readings.objective) <= 2 * slack)
-        return (
-            is_level
-            & self.is_true
-            & (self.ages > T.settle)
-            & (readings.excesses.max(axis=1) <= LIMIT_TOLERANCE)
+        readings, slack = self._readings, tolerance * self._dials.scale
+        is_level = (self._gains.sum(axis=0) <= slack) & (
+            abs(readings.merit - readings.objective) <= 2 * slack
         )
+        return is_level & self._is_grown & self._is_true & (readings.excesses.max(axis=1) <= _LIMIT_TOLERANCE)
 
-    def ranks(self) -> list[tuple[float, float]]:
+    def have_failed(self) -> Flags:
+        """Those that started where the merit is not finite, or that no pressure brings near to feasible."""
+        is_far = self._readings.excesses.max(axis=1) > _NEARLY_FEASIBLE
+        return ~self.is_alive | self._is_grown & is_far & (self._dials.multipliers.max(axis=1) > 1e3)
+
+    def are_behind(self, value: float) -> Flags:
+        """Those that would not reach this value in several stages at their present pace."""
+        hopes = T.optimism * self._gains.mean(axis=0) + 2 * self._dials.rounding * self._dials.scale
+        return self._is_grown & (self._readings.merit + hopes < value)
+
+    def ranks(self) -> list[Rank]:
         """Each lane's objective, less twice what it would cost to mend its violations."""
-        readings, dials = self.readings, self.dials
+        readings, dials = self._readings, self._dials
         violations = np.maximum(readings.excesses, 0)
         values = readings.objective - dials.scale * ((2 * dials.multipliers + 0.01) * violations).sum(axis=1)
         beyond = np.where(self.is_alive, np.maximum(violations.max(axis=1) - _NEARLY_FEASIBLE, 0), np.inf)
         return list(zip((-beyond).tolist(), values.tolist(), strict=True))
 
-    def point(self, lane: int, rank: tuple[float, float], has_converged: bool) -> Point:
+    def point(self, lane: int, rank: Rank, has_converged: bool = False) -> Point:
         state = self._state
-        return Point(
-            rank,
-            state.points[lane].copy(),
-            self._rows[lane].copy(),
-            state.curvatures[lane].copy(),
-            state.matrices[lane].copy(),
-            self.readings.bits[lane].copy(),
-            has_converged,
+        arrays = (
+            state.points,
+            self._readings.bits,
+            self._dials.scale,
+            self._rows,
+            state.curvatures,
+            state.matrices,
         )
+        return Point(rank, has_converged, *(array[lane].copy() for array in arrays))
 
-    def _step(self, is_true: Flags | None = None) -> None:
-        state, layout = self._state, self._program.layout
-        evaluated = self._evaluate(state.trials)
-        if is_true is not None:
-            self._record(state.trials, evaluated[:, layout.size :], is_true)
-        advance(state, evaluated, self._blocks, self._tune)
-        self.trace_bits.append(self._program.weights @ self.readings.bits[self.readings.merit.argmax()])
+    @property
+    def _is_grown(self) -> Flags:
+        return self.is_alive & (self._ages > _SETTLED) & (self._dials.softness == 0)
 
-    def _record(self, points: Reals, rows: Reals, counts: Flags) -> None:
-        readings = readings_of(rows, self._program.devices)
-        devices = self._program.devices
-        floors = readings.excesses[:, :devices].max(axis=1) + 1e-12
-        limits = readings.excesses[:, devices:].max(axis=1, initial=-1) - LIMIT_TOLERANCE / 2
-        shortfalls = -np.maximum(np.maximum(floors, limits), 0)
-        for lane in np.flatnonzero(counts & np.isfinite(shortfalls + readings.objective)):
-            if (rank := (shortfalls[lane], readings.objective[lane])) > self.best_rank:
-                self.best_rank, self.best_free = rank, points[lane, : self._program.layout.size].copy()
+    @property
+    def _is_true(self) -> Flags:
+        """Where the objective and the constraints are the model's own."""
+        return (self._dials.rounding == 0) & (self._dials.softness * self._has_threshold == 0)
 
-    def _refresh(self, lanes: int | np.ndarray, *, forget: bool) -> None:
+    def _step(self) -> Reals:
+        evaluated = self._evaluate(self._state.trials)
+        advance(self._state, evaluated, self._blocks, self._tune)
+        return evaluated[:, self._layout.size :]
+
+    def _record(self, trials: list[Reals], rows: Reals) -> None:
+        devices, bits = self._program.devices, self._trace_bits[-1] if self._trace_bits else 0.0
+        readings = readings_of(rows, devices)
+        # A little inside, since the scorer's arithmetic differs in the last digits.
+        floors = readings.excesses[..., :devices].max(axis=-1) + 1e-12
+        limits = readings.excesses[..., devices:].max(axis=-1, initial=-1) - _LIMIT_TOLERANCE / 2
+        shortfalls = np.maximum(np.maximum(floors, limits), 0)
+        counts = self._is_true & np.isfinite(shortfalls + readings.objective + readings.bits.sum(axis=-1))
+        if counts.any():
+            least = shortfalls[counts].min()
+            objectives = np.where(counts & (shortfalls == least), readings.objective, -np.inf)
+            step, lane = divmod(objectives.argmax(), LANES)
+            if (rank := (-least, objectives[step, lane])) > self._best_rank:
+                self._best_rank, self.best_free = rank, trials[step][lane, : self._layout.size]
+                bits = self._program.weights @ readings.bits[step, lane]
+        self._trace_bits.append(bits)
+
+    def _refresh(self, lanes: int | Integers, *, forget: bool) -> None:
         state = self._state
-        state.trials[lanes, : state.points.shape[1]], state.is_stale[lanes] = state.points[lanes], True
+        state.trials[lanes, : self._layout.size], state.is_stale[lanes] = state.points[lanes], True
         state.strides[lanes] = 1 if forget else np.maximum(state.strides[lanes], 0.01)
         if forget:
             state.remembered[lanes] = 0
 
     def _set_bonuses(self, lane: int, bits: Reals) -> None:
         total = abs(bits).sum()
-        worth = self.dials.scale[lane] / total if total > 1e-100 else 1
-        self.dials.bonuses[lane] = T.bonus * len(bits) * worth * self._favours[lane]
+        worth = self._dials.scale[lane] / total if total > 1e-100 else 1
+        self._dials.bonuses[lane] = len(bits) * worth * self._favours[lane]
 
     def _sizes(self) -> Reals:
         """Of each lane's objective; where that is zero, of the others'."""
-        sizes = abs(self.readings.objective)
+        sizes = abs(self._readings.objective)
         if self._program.max_min:
-            sizes = np.maximum(sizes, 0.03 * abs(self.readings.bits).mean(axis=1))
+            sizes = np.maximum(sizes, 0.03 * abs(self._readings.bits).mean(axis=1))
         sizes = np.where(self.is_alive, sizes, 0)
-        return np.where(sizes > 1e-100, sizes, sizes.max() if sizes.max() > 1e-100 else self.dials.scale)
+        return np.where(sizes > 1e-100, sizes, sizes.max() if sizes.max() > 1e-100 else self._dials.scale)
 
     def _update_shares(self, chosen: Flags) -> None:
-        dials, bits = self.dials, self.readings.bits[chosen]
+        dials, bits = self._dials, self._readings.bits[chosen]
         ahead = (bits - bits.min(axis=1, keepdims=True)) * (dials.sharpness / dials.scale)[chosen, None]
         shares = dials.shares[chosen] * np.exp(-np.minimum(ahead, 2)) + 1e-6
         dials.shares[chosen] = shares / shares.sum(axis=1, keepdims=True)
-        gaps = self.readings.merit - self.readings.objective
-        dials.sharpness[chosen & (self.gains[0] < 0.1 * gaps) & (dials.sharpness < 300)] *= T.grow
+        gaps = self._readings.merit - self._readings.objective
+        dials.sharpness[chosen & (self._gains[0] < 0.1 * gaps) & (dials.sharpness < 300)] *= _STIFFER
 
-    def _update_multipliers(self, chosen: Flags, is_slow: Flags) -> None:
-        dials = self.dials
-        excesses = self.readings.excesses + dials.margin[:, None]
+    def _update_multipliers(self, chosen: Flags) -> None:
+        dials = self._dials
+        excesses = self._readings.excesses + dials.margin[:, None]
         steps = np.maximum(dials.penalties * excesses, -dials.multipliers)
         errors = abs(steps) / dials.penalties
-        dials.multipliers[chosen] = np.minimum(dials.multipliers + steps, 1e6)[chosen]
+        # Far from a limit a multiplier rises no faster, and well within one it falls by a share of itself.
+        updated = (dials.multipliers + np.minimum(steps, dials.penalties)) * (1 + np.clip(excesses, -1, 0))
+        dials.multipliers[chosen] = np.minimum(updated, 1e6)[chosen]
         # A penalty grows only where the climb has done its part, and the error has still not halved.
-        is_settled = self.gains[0] < dials.scale * (steps * errors * np.sign(steps)).sum(axis=1)
-        is_stuck = (chosen & is_settled)[:, None] & (errors > 0.5 * self._violated) & (errors > MARGIN)
-        dials.penalties[is_stuck] = np.minimum(dials.penalties[is_stuck] * T.grow, 1e6)
-        self._violated[chosen] = errors[chosen]
+        is_level = self._gains[0] < dials.scale * (abs(steps) * errors).sum(axis=1)
+        is_stuck = (chosen & is_level)[:, None] & (errors > 0.5 * self._errors) & (errors > _MARGIN)
+        dials.penalties[is_stuck] = np.minimum(dials.penalties[is_stuck] * _STIFFER, 1e6)
+        self._errors[chosen] = errors[chosen]

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.arrays import Array, Flags, Integers, Reals, namespace
 from solvers.general.tune import T
-from solvers.models.variables import Ball, Free, Normalized, Phases, Shares, Variable
+from solvers.models.variables import Ball, Box, Free, Normalized, Phases, Shares, Variable
 
 _LONGEST_LIST = 32
 """A plain vector up to this length is taken to hold one number for each slot or device."""
@@ -47,6 +47,11 @@ class VariableLayout:
                 self.blocks += blocks.size
         self.radius: Reals = np.sqrt(np.bincount(self.block_of, reaches, self.blocks))
         """The length of a bold step, for each block."""
+        angles = {kind.shape[-1:] for kind in variables.values() if isinstance(kind, Phases)} - {(), (1,)}
+        self.is_amplitude = np.zeros(self.blocks, bool)
+        """A `Box` that is as long as some phases. If it falls to zero, they have no slope left."""
+        for part in self.parts:
+            self.is_amplitude[part.blocks] = isinstance(part.kind, Box) and part.kind.shape[-1:] in angles
 
     def unpack(self, free: Array) -> dict[str, Array]:
         pieces = namespace(free).split(free, self._ends[:-1])

@@ -1,5 +1,5 @@
 """The search: lanes climb from random starts, and each that converges or falls behind gives way to a child
-of the best point so far. It ends once children have stopped gaining."""
+of the best point so far. It ends once children have stopped gaining, and later where starts disagree."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Reals
-from solvers.general.lanes import MARGIN, Lanes, Point
-from solvers.general.merit import LANES, dials_of
+from solvers.general.lanes import Lanes, Point, Rank
+from solvers.general.merit import LANES
 from solvers.general.program import CompiledModel
-from solvers.general.redrawing import Redrawer
+from solvers.general.redrawing import Redrawer, Start
 from solvers.general.tune import T
+
+_GAIN_THAT_MATTERS = 2e-3
 
 
 class Found(NamedTuple):
@@ -21,107 +23,87 @@ class Found(NamedTuple):
     trace_bits: Reals
 
 
-def search(
-    program: CompiledModel,
-    evaluate: Callable[[Reals], Reals],
-    is_fixed: Flags,
-    rng: np.random.Generator,
-    patience: int,
-    most: int,
-    tolerance: float,
-) -> Found:
-    lanes, redrawer = (
-        Lanes(program, evaluate, is_fixed),
-        Redrawer(program.layout, program.devices, is_fixed, rng),
-    )
-    is_hard = (
-        lanes.has_constraints or program.max_min or program.has_kinks or program.trace.harvester.has_threshold
-    )
-    patience, most = (stages * (3 if is_hard else 1) for stages in (T.patience or patience, T.most or most))
-    devices = program.devices
-    for lane in range(LANES):
-        lanes.start(lane, redrawer.fresh(is_quiet=lane < T.nq, has_favourite=lane >= LANES - T.nb), None)
-    leader: Point | None = None
-    retired: list[Point] = []
-    mark, marked_at = (-np.inf, -np.inf), 0
-    moves = [-1] * LANES
-    for stage in range(most):
-        lanes.climb()
-        ranks, has_converged = lanes.ranks(), lanes.have_converged(tolerance)
-        is_grown = lanes.is_alive & (lanes.ages > T.settle) & (lanes.dials.softness == 0)
-        first = max(
-            np.flatnonzero(is_grown & (lanes.dials.rounding < 0.02)), key=ranks.__getitem__, default=None
-        )
+class Search:
+    def __init__(
+        self,
+        program: CompiledModel,
+        evaluate: Callable[[Reals], Reals],
+        is_fixed: Flags,
+        rng: np.random.Generator,
+    ) -> None:
+        self._lanes, self._rng = Lanes(program, evaluate, is_fixed), rng
+        self._redrawer = Redrawer(program.layout, program.devices, is_fixed, rng)
+        self._leader: Point | None = None
+        self._retired: list[Point] = []
+        self._is_fresh = np.ones(LANES, bool)
+        self._fresh_ranks: list[Rank] = []
+        """The three best that were reached from a wholly random start."""
+        for lane in range(LANES):
+            self._start(lane, self._redrawer.fresh(is_quiet=lane < T.nq, has_favourite=lane >= LANES - T.nb))
+
+    def run(self, patience: int, most: int, tolerance: float) -> Found:
+        lanes, mark, marked_at = self._lanes, (-np.inf, -np.inf), 0
+        patience, most = T.patience or patience, T.most or most
+        if lanes.has_slow_dials:
+            patience, most = 2 * patience, 2 * most
+        for stage in range(most):
+            lanes.climb()
+            ranks, has_converged = lanes.ranks(), lanes.have_converged(tolerance)
+            first = self._follow_leader(ranks, has_converged, tolerance)
+            if leader := self._leader:
+                if leader.lowered(_GAIN_THAT_MATTERS) > mark:
+                    mark, marked_at = leader.rank, stage
+                wait = max(patience * self._roughness(leader, ranks), T.double * marked_at)
+                if stage - marked_at >= wait + patience * (not leader.has_converged):
+                    break
+            is_done = has_converged | lanes.have_failed()
+            if leader and leader.rank[0] == 0:
+                is_behind = lanes.are_behind(leader.rank[1])
+                is_done |= is_behind & (leader.has_converged | (np.arange(LANES) != first))
+            for lane in np.flatnonzero(is_done):
+                self._replace(lane, ranks[lane])
+            lanes.retune()
+        if self._leader is None and lanes.is_alive.any():
+            rank, lane = max(zip(lanes.ranks(), range(LANES), strict=True))
+            self._leader = lanes.point(lane, rank)
+        if self._leader and not self._leader.has_converged:
+            lanes.finish(self._leader)
+        return Found(lanes.best_free, bool(self._leader and self._leader.has_converged), lanes.trace_bits)
+
+    def _follow_leader(self, ranks: list[Rank], has_converged: Flags, tolerance: float) -> int | None:
+        """Returns the best of the lanes that may lead."""
+        leader = self._leader
+        first = max(np.flatnonzero(self._lanes.may_lead).tolist(), key=ranks.__getitem__, default=None)
+        # A point that has converged takes over from one that is barely higher.
         if first is not None and (
-            leader is None
-            or ranks[first] >= leader.rank
-            or (has_converged[first] and ranks[first] > _lowered(leader, 3 * tolerance, devices))
+            leader is None or ranks[first] >= leader.lowered(3 * tolerance * has_converged[first])
         ):
-            leader = lanes.point(first, ranks[first], has_converged[first])
-        if leader is not None and _lowered(leader, T.sig, devices) > mark:
-            mark, marked_at = leader.rank, stage
-            if T.debug:
-                print("   gain by", moves[first], lanes.ages[first])
-        if T.debug:
-            print(
-                stage,
-                leader and leader.rank,
-                np.round(lanes.readings.merit, 4),
-                lanes.ages,
-                np.round(lanes.readings.excesses.max(1), 4) if lanes.has_constraints else "",
-            )
-        if (
-            stage - marked_at >= max(patience, T.double * marked_at)
-            and leader is not None
-            and (leader.has_converged or stage - marked_at >= 2 * patience)
-        ):
-            break
-        is_done = has_converged | ~lanes.is_alive
-        if leader is not None and leader.rank[0] == 0:
-            hopes = (
-                lanes.readings.merit
-                + T.optimism * lanes.gains.mean(axis=0)
-                + 2 * lanes.dials.rounding * lanes.dials.scale
-            )
-            is_behind = is_grown & (hopes < leader.rank[1])
-            if first is not None and not leader.has_converged:
-                is_behind[first] = False
-            is_done |= is_behind
-        is_done |= (
-            is_grown
-            & (lanes.dials.multipliers.max(axis=1) > 1e3)
-            & (lanes.readings.excesses.max(axis=1) > 1e-2)
+            self._leader = self._lanes.point(first, ranks[first], bool(has_converged[first]))
+        return first
+
+    def _roughness(self, leader: Point, ranks: list[Rank]) -> float:
+        """From 1, if three random starts have reached the leader's value, to 5 if they are far below it."""
+        climbing = [ranks[lane] for lane in np.flatnonzero(self._is_fresh & self._lanes.may_lead)]
+        third = sorted([*self._fresh_ranks, *climbing, *[(-np.inf, -np.inf)] * 3])[-3]
+        return 1 + sum(third < leader.lowered(share * T.rough) for share in (0.5, 1.5, 2.5, 3.5))
+
+    def _replace(self, lane: int, rank: Rank) -> None:
+        if self._lanes.is_alive[lane]:
+            self._retired.append(self._lanes.point(lane, rank))
+            if self._is_fresh[lane]:
+                self._fresh_ranks = sorted([*self._fresh_ranks, rank])[-3:]
+        if self._leader is None:
+            return self._start(lane, self._redrawer.fresh())
+        pool = self._retired or [self._leader]
+        other = max(
+            (pool[index] for index in self._rng.integers(len(pool), size=2)), key=lambda each: each.rank
         )
-        for lane in np.flatnonzero(is_done):
-            if lanes.is_alive[lane]:
-                retired.append(lanes.point(lane, ranks[lane], has_converged[lane]))
-            if leader is None:
-                lanes.start(lane, redrawer.fresh(), None)
-                continue
-            other = (
-                max((retired[i] for i in rng.integers(len(retired), size=2)), key=lambda p: p.rank)
-                if retired
-                else leader
-            )
-            lanes.start(lane, redrawer.child(leader.free, other.free), leader)
-            moves[lane] = redrawer.move
-        lanes.retune()
-    if leader is None and lanes.is_alive.any():
-        first = max(range(LANES), key=lanes.ranks().__getitem__)
-        leader = lanes.point(first, lanes.ranks()[first], False)
-    if leader is not None and not leader.has_converged and is_hard:
-        _finish(lanes, leader, patience)
-    return Found(lanes.best_free, bool(leader and leader.has_converged), np.array(lanes.trace_bits))
+        self._start(lane, self._redrawer.child(self._leader.free, other.free))
 
-
-def _lowered(point: Point, share: float, devices: int) -> tuple[float, float]:
-    return point.rank[0] * (1 + 10 * share), point.rank[1] - share * dials_of(point.dials, devices).scale
-
-
-def _finish(lanes: Lanes, leader: Point, stages: int) -> None:
-    """Bring the leader within its constraints, each lane with a wider margin and a stiffer penalty."""
-    for lane in range(LANES):
-        lanes.resume(lane, leader, MARGIN * 2.5**lane, 2.0**lane)
-    for _ in range(min(stages, 6)):
-        lanes.climb()
-        lanes.retune()
+    def _start(self, lane: int, start: Start) -> None:
+        self._is_fresh[lane] = start.is_new.all()
+        # An infeasible leader's multipliers have only grown, and tell a child nothing.
+        leader = self._leader
+        self._lanes.start(
+            lane, start, leader if leader and leader.rank[0] == 0 and not start.is_new.all() else None
+        )

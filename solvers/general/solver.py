@@ -23,7 +23,7 @@ class Allowance(NamedTuple):
 
 _ALLOWANCES = {
     "fast": Allowance(patience=3, most=12, tolerance=1e-3),
-    "default": Allowance(patience=12, most=100, tolerance=2e-5),
+    "default": Allowance(patience=12, most=150, tolerance=2e-5),
     "thorough": Allowance(patience=120, most=600, tolerance=1e-6),
 }
 
@@ -48,17 +48,17 @@ class General:
         evaluated = np.zeros((1, 2))
         evaluated.setflags(write=False)
         blocks = blocks_from(np.zeros(1, int), np.ones(1, bool))
-        advance(climbers(1, blocks, 0, 1), evaluated, blocks, np.ones(10))
+        advance(climbers(1, blocks, 1, 0, 1), evaluated, blocks, np.ones(10))
 
     def optimize(
         self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator
     ) -> ModelSolution | None:
         """None if the value or its gradient is nowhere finite."""
-        from solvers.general.search import search  # Numba loads with it, and a check has no need of that
+        from solvers.general.search import Search  # Numba loads with it, and a check has no need of that
 
         is_fixed = program.layout.blocks_of(Phases) & (scheme.irs == "random")
         with np.errstate(all="ignore"):
-            found = search(program, program.merit_on(channels), is_fixed, rng, *self.allowance)
+            found = Search(program, program.merit_on(channels), is_fixed, rng).run(*self.allowance)
         if found.free is None:
             return None
         return ModelSolution(

@@ -41,6 +41,12 @@ T = SimpleNamespace(
     fades=(0, 0.4),
     revives=(0.1, 0.3, 0.9),
     steep=1.4,
+    log=0,
+    hist=6000,
+    rough=0.02,
+    holdbox=1,
+    edge=0.35,
+    wider=1,
     rounding=0.2,
 )
 
