@@ -16,7 +16,7 @@ import numpy as np
 from solvers.arrays import Flags, Integers, Reals
 from solvers.compilation import inner, kernel
 
-_MOST_CONDITION = 1e10
+_MOST_CONDITION = 1e8
 
 
 class Blocks(NamedTuple):
@@ -87,7 +87,7 @@ def climbers(lanes: int, blocks: Blocks, history: int, dials: int, readings: int
 
 
 @kernel
-def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> None:
+def advance(state: Climbers, evaluated: Reals, blocks: Blocks) -> None:
     """Take in the (gradient, readings) at each lane's trial, and set its next trial.
 
     Gradients, moves and drops are kept in the order of `blocks.members`.
@@ -107,10 +107,8 @@ def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> N
             state.readings[lane, 0], state.is_stale[lane], gained = -math.inf, False, is_finite
         else:
             if is_finite:
-                factor = _learn(state, lane, gradient, blocks, scratch, tune)
-            state.strides[lane] = (
-                min(2 * state.strides[lane], 1.0) if gained else tune[0] * state.strides[lane]
-            )
+                factor = _learn(state, lane, gradient, blocks, scratch)
+            state.strides[lane] = min(2 * state.strides[lane], 1.0) if gained else 0.35 * state.strides[lane]
         if gained:
             for index in range(size):
                 state.points[lane, index] = state.trials[lane, index]
@@ -118,11 +116,11 @@ def advance(state: Climbers, evaluated: Reals, blocks: Blocks, tune: Reals) -> N
             for index in range(size, len(found)):
                 state.readings[lane, index - size] = found[index]
         if state.readings[lane, 0] > -math.inf:
-            _propose(state, lane, factor, blocks, scratch, tune)
+            _propose(state, lane, factor, blocks, scratch)
 
 
 @inner
-def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch: Reals, tune: Reals) -> float:
+def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch: Reals) -> float:
     """Returns the factor by which the newest move says that all steps should grow."""
     row, spread = state.remembered[lane] % state.bends.shape[1], 0.0
     moves, drops = state.moves[lane, row], state.drops[lane, row]
@@ -139,21 +137,25 @@ def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch:
         length, change = _apply(hessian, move, image), _apply(inverse, drop, image)
         curvature = state.curvatures[lane, block]
         if length > 0 and change > 0 and curvature > 0:
-            curvature *= min(max(math.sqrt(change / length) / curvature, 1 / tune[2]), tune[2]) ** tune[1]
+            # A running mean of the logarithm, since other blocks' moves disturb each reading.
+            curvature *= min(max(math.sqrt(change / length) / curvature, 0.1), 10.0) ** 0.3
             state.curvatures[lane, block] = curvature
             spread += change / curvature
             # Steps shrink along the drop and grow along the move. For a true Hessian the two cancel.
-            if len(hessian) and _largest(hessian, len(move) + 1) * _largest(inverse, len(move) + 1) < tune[9]:
-                _shrink(inverse, hessian, drop, image, tune[8])
-                _shrink(hessian, inverse, move, image, tune[8])
+            if (
+                len(hessian)
+                and _largest(hessian, len(move) + 1) * _largest(inverse, len(move) + 1) < _MOST_CONDITION
+            ):
+                _halve(inverse, hessian, drop, image)
+                _halve(hessian, inverse, move, image)
     bend = _dot(moves, drops)
     state.bends[lane, row] = bend if bend > 1e-4 * spread > 0 else 0.0
     state.remembered[lane] += 1
-    return min(max(tune[5] * bend / spread, 0.05), 20.0) if state.bends[lane, row] else 1.0
+    return min(max(1.2 * bend / spread, 0.05), 20.0) if state.bends[lane, row] else 1.0
 
 
 @inner
-def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch: Reals, tune: Reals) -> None:
+def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch: Reals) -> None:
     count, curvatures, gradient = state.radii.shape[1], state.curvatures[lane], state.gradients[lane]
     lengths, rest, direction = scratch[2, :count], scratch[0, : len(gradient)], scratch[1, : len(gradient)]
     inverses = state.matrices[lane, 1]
@@ -178,7 +180,7 @@ def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch:
     steepest = _largest(lengths, 1)
     for block in range(count):
         # No curvature is so low that the gradient alone would lead far beyond the radius.
-        least = max(lengths[block] * (tune[3] if curvatures[block] else 1.0), 1e-9 * steepest)
+        least = max(lengths[block] * (0.5 if curvatures[block] else 1.0), 1e-9 * steepest)
         curvatures[block] = max(curvatures[block], least)
         gain = (
             factor / curvatures[block] if state.is_free[lane, block] and curvatures[block] > 1e-300 else 0.0
@@ -204,13 +206,13 @@ def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch:
 
 
 @inner
-def _shrink(matrix: Reals, inverse: Reals, vector: Reals, image: Reals, share: float) -> None:
-    """Take a share off a matrix's form at this vector, and keep its inverse in step."""
+def _halve(matrix: Reals, inverse: Reals, vector: Reals, image: Reals) -> None:
+    """Halve a matrix's form at this vector, and keep its inverse in step."""
     form, size = _apply(matrix, vector, image), len(vector)
     if 1e-290 < form < 1e290:
         for row in range(size):
-            _add(matrix[row * size : (row + 1) * size], -share / form * image[row], image)
-            _add(inverse[row * size : (row + 1) * size], share / (1 - share) / form * vector[row], vector)
+            _add(matrix[row * size : (row + 1) * size], -0.5 / form * image[row], image)
+            _add(inverse[row * size : (row + 1) * size], 1 / form * vector[row], vector)
 
 
 @inner

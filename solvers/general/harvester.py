@@ -1,4 +1,4 @@
-"""The harvester as a model sees it: the real one, with a dial that softens a threshold into a slope."""
+"""The harvester as a model sees it: the real one, with a dial that softens a threshold into a ramp."""
 
 from functools import cached_property
 from typing import Any
@@ -10,11 +10,12 @@ import numpy as np
 
 from solvers.arrays import Array, Reals
 from solvers.general.rewrites import VERBATIM
-from solvers.general.tune import T
 from solvers.harvesters import CustomHarvester, Harvester, MeasuredHarvester
 from solvers.harvesters import _Piecewise as Piecewise
 
 _PROBES_W = np.geomspace(1e-12, 1e2, 281)[:, None]
+_RAMP_POWER = 1.4
+"""Above 1, so that a slot gains by aiming at one device, as it does under the real threshold."""
 _asked: WeakValueDictionary[int, Harvester] = WeakValueDictionary()
 """Plug-ins by their ids. One compiled model serves them all, and is told which as a number."""
 
@@ -47,7 +48,7 @@ class TracedHarvester:
             if not self.has_threshold:
                 return output_w
             knee_w, height_w = map(np.squeeze, self._knee)
-            ramp_w = height_w * jnp.clip(received_w / knee_w, 1e-100, 1) ** T.steep
+            ramp_w = height_w * jnp.clip(received_w / knee_w, 1e-100, 1) ** _RAMP_POWER
             return output_w + self.softness * jnp.maximum(ramp_w - output_w, 0)
 
     @cached_property
@@ -57,13 +58,13 @@ class TracedHarvester:
             return False
         knee_w, height_w = self._knee
         return bool(
-            (height_w * np.minimum(_PROBES_W / knee_w, 1) ** T.steep > 2 * self._outputs_w + 1e-30).any()
+            (height_w * np.minimum(_PROBES_W / knee_w, 1) ** _RAMP_POWER > 2 * self._outputs_w + 1e-30).any()
         )
 
     @cached_property
     def _knee(self) -> tuple[Reals, Reals]:
-        """Each device's input and output at the end of the last stretch that is steeper than a square law."""
-        ratios = self._outputs_w / _PROBES_W**T.steep
+        """Each device's input and output at the end of the last stretch that is steeper than the ramp."""
+        ratios = self._outputs_w / _PROBES_W**_RAMP_POWER
         is_steep = np.diff(ratios, axis=0, prepend=0) > 1e-3 * ratios
         last = (is_steep * np.arange(len(ratios))[:, None]).max(axis=0)
         return _PROBES_W[last, 0], self._outputs_w[last, np.arange(len(last))]

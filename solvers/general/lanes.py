@@ -14,7 +14,6 @@ from solvers.general.ascent import advance, blocks_from, climbers, identities
 from solvers.general.merit import LANES, dial_count, dials_of, readings_of
 from solvers.general.program import CompiledModel
 from solvers.general.redrawing import Start
-from solvers.general.tune import T, vector
 from solvers.models import Phases, Shares
 
 _STEPS = 6
@@ -58,7 +57,8 @@ class Lanes:
         has_matrix = (lengths > 1) & (lengths <= _LARGEST_MATRIX) & ~layout.blocks_of(Phases)
         self._blocks = blocks_from(layout.block_of, has_matrix)
         self._identities = identities(self._blocks)
-        history = int(np.clip(T.hist // layout.size, 8, 32))
+        # A small model can afford a long memory, and its limits need one.
+        history = int(np.clip(6000 // layout.size, 8, 32))
         self._state = climbers(
             LANES, self._blocks, history, dial_count(devices, sum(counts)), 2 + devices + sum(counts)
         )
@@ -74,7 +74,7 @@ class Lanes:
             self._has_constraints or self._has_threshold or program.max_min or program.has_kinks
         )
         # Many constraints of one kind share the blame, and so each has less weight.
-        self._first_penalties = T.rho / np.sqrt(np.repeat(counts, counts))
+        self._first_penalties = 2 / np.sqrt(np.repeat(counts, counts))
         self._errors = np.zeros((LANES, sum(counts)))
         self._is_unscaled = np.zeros(LANES, bool)
         self._is_quiet = np.zeros((LANES, layout.blocks), bool)
@@ -83,11 +83,11 @@ class Lanes:
         self._ages = np.zeros(LANES, int)
         self._gains = np.zeros((2, LANES))
         """Of the merit, in the last stage and the one before."""
+        self._span = (0.0, 0.0)
         self.best_free: Reals | None = None
         """The best of all points that were evaluated on the true model: feasible, or else nearest to that."""
         self._best_rank = (-np.inf, -np.inf)
         self._trace_bits: list[float] = []
-        self._tune = vector()
 
     def start(self, lane: int, start: Start, parent: Point | None) -> None:
         """Its new blocks settle first, with all else held, so that no slot is dropped for a poor start."""
@@ -215,7 +215,7 @@ class Lanes:
 
     def are_behind(self, value: float) -> Flags:
         """Those that would not reach this value in several stages at their present pace."""
-        hopes = T.optimism * self._gains.mean(axis=0) + 2 * self._dials.rounding * self._dials.scale
+        hopes = 6 * self._gains.mean(axis=0) + 2 * self._dials.rounding * self._dials.scale
         return self._is_grown & (self._readings.merit + hopes < value)
 
     def ranks(self) -> list[Rank]:
@@ -249,7 +249,7 @@ class Lanes:
 
     def _step(self) -> Reals:
         evaluated = self._evaluate(self._state.trials)
-        advance(self._state, evaluated, self._blocks, self._tune)
+        advance(self._state, evaluated, self._blocks)
         return evaluated[:, self._layout.size :]
 
     def _record(self, trials: list[Reals], rows: Reals) -> None:
@@ -286,7 +286,10 @@ class Lanes:
         sizes = abs(self._readings.objective)
         if self._program.max_min:
             sizes = np.maximum(sizes, 0.03 * abs(self._readings.bits).mean(axis=1))
-        sizes = np.where(self.is_alive, sizes, 0)
+        # One that takes both signs, such as a profit or a logarithm, is not small for passing through zero.
+        seen = self._readings.objective[self.is_alive]
+        self._span = seen.min(initial=self._span[0]), seen.max(initial=self._span[1])
+        sizes = np.where(self.is_alive, np.maximum(sizes, 0.3 * min(-self._span[0], self._span[1])), 0)
         return np.where(sizes > 1e-100, sizes, sizes.max() if sizes.max() > 1e-100 else self._dials.scale)
 
     def _update_shares(self, chosen: Flags) -> None:

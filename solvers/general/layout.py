@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array, Flags, Integers, Reals, namespace
-from solvers.general.tune import T
 from solvers.models.variables import Ball, Box, Free, Normalized, Phases, Shares, Variable
 
 _LONGEST_LIST = 32
@@ -65,7 +64,7 @@ class VariableLayout:
         for part in self.parts:
             free[:, part.numbers] = part.kind.draw(rng, count).reshape(count, -1)
         # Some starts stray far from the middle, for a model that is finite or sloped only there.
-        spreads = (rng.random((count, 1)) < T.wide) * rng.uniform(0, 1.5, (count, 1))
+        spreads = (rng.random((count, 1)) < 0.25) * rng.uniform(0, 1.5, (count, 1))
         for part in self.parts:
             if isinstance(part.kind, Shares | Free):
                 free[:, part.numbers] *= np.exp(spreads * rng.standard_normal(free[:, part.numbers].shape))

@@ -121,5 +121,9 @@ def _shortfall(bits: Array, floors: Array) -> Array:
 
 
 def _overshoot(value: Array, limit: Array) -> Array:
-    ratio = value / jnp.clip(limit, 1e-100, 1e100)
-    return jnp.where(ratio > 1, jnp.log(jnp.where(ratio > 1, ratio, 1)), ratio - 1)
+    """A limit that depends on x may be zero or less, which counts as farther off than any ratio."""
+    is_positive = limit > 1e-100
+    ratio = value / jnp.where(is_positive, jnp.minimum(limit, 1e100), 1)
+    gap = jnp.where(is_positive, 0, value - limit) / jnp.maximum(abs(value), 1e-100)
+    within = jnp.where(ratio > 1, jnp.log(jnp.where(ratio > 1, ratio, 1)), ratio - 1)
+    return jnp.where(is_positive, within, jnp.where(gap <= 0, -1, 250 + jnp.log1p(abs(gap))))

@@ -1,10 +1,11 @@
 """A model made ready for one system and scheme: traced once, and compiled only if its form is new."""
 
+import hashlib
 import math
 import re
 from collections import OrderedDict
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import cloudpickle
@@ -18,7 +19,7 @@ from solvers.general.interpreter import equations, numbers_of, rerun
 from solvers.general.layout import VariableLayout
 from solvers.general.merit import LANES, dial_count, dials_of, merit_function
 from solvers.general.rewrites import corner
-from solvers.general.tracing import Outputs, Trace, abstract, channel_arrays, trace
+from solvers.general.tracing import Outputs, abstract, channel_arrays, trace
 from solvers.harvesters import CustomHarvester
 from solvers.problem import Channels, Problem
 from solvers.scheme import Scheme
@@ -42,11 +43,11 @@ class CompiledModel:
         self._corners = [corner(equation) for equation in equations(self.trace.jaxpr)]
         self.has_kinks = "kink" in self._corners
         self._row_length = self.layout.size + dial_count(self.devices, self.devices + sum(self.limit_sizes))
-        self._goal = np.stack([self.weights, self.floors])
 
     def merit_on(self, channels: Channels) -> Callable[[Reals], Reals]:
         """The function of `merit_function`, for one draw."""
-        executable, numbers = self._merit
+        self.compile(for_climbing=True)
+        executable, numbers = self._merit[0](), self._merit[1]
         given = [*numbers, *jax.device_put(jax.tree.leaves(channel_arrays(channels)), compiler.device())]
         return lambda rows: np.asarray(executable(rows, *given))
 
@@ -60,44 +61,47 @@ class CompiledModel:
 
     def outputs(self, channels: Channels, x: dict[str, np.ndarray]) -> Outputs:
         """The model's own `evaluate`, with nothing replaced."""
-        executable, numbers = self._evaluate
+        self.compile(for_climbing=False)
+        executable, numbers = self._evaluate[0](), self._evaluate[1]
         results = executable(numbers, *jax.tree.leaves((x, channel_arrays(channels))), np.float64(0))
         return jax.tree.structure(self._exact.shapes).unflatten(map(np.array, results))
 
     def compile(self, *, for_climbing: bool) -> None:
-        _ = self._evaluate, for_climbing and self._merit
-
-    @cached_property
-    def _lowered(self) -> Any:
-        return _lower(self.trace.jaxpr)
-
-    @cached_property
-    def _evaluate(self) -> tuple[Any, Array]:
         with blamed_on(self._method):
-            lowered = self._lowered if self._exact is self.trace else _lower(self._exact.jaxpr)
-            executable = compiler.compiled(lowered.as_text(), lambda: lowered)
-        return executable, jax.device_put(numbers_of(self._exact.jaxpr), compiler.device())
+            self._evaluate[0]()
+            if for_climbing:
+                self._merit[0]()
 
     @cached_property
-    def _merit(self) -> tuple[Any, list[Array]]:
+    def _form(self) -> str:
+        """The same for all traces that differ only in their numbers."""
+        return _digest(_lower(self.trace.jaxpr))
+
+    @cached_property
+    def _evaluate(self) -> tuple[Callable[[], Any], Array]:
+        """The way to the executable, which only `compiler` keeps, and the model's numbers."""
+        lower = partial(_lower, self._exact.jaxpr)
+        identity = self._form if self._exact is self.trace else _digest(lower())
+        numbers = jax.device_put(numbers_of(self._exact.jaxpr), compiler.device())
+        return partial(compiler.compiled, identity, lower), numbers
+
+    @cached_property
+    def _merit(self) -> tuple[Callable[[], Any], list[Array]]:
         maps = jax.make_jaxpr(self.layout.unpack)(np.zeros(self.layout.size))
-        numbers = [numbers_of(self.trace.jaxpr), numbers_of(maps), self._goal]
-        rows = np.zeros((LANES, self._row_length))
-        channels = self.trace.jaxpr.in_avals[len(self.trace.variables) : -1]
-        function = merit_function(self.trace, maps, max_min=self.max_min)
-        lowered = cache(lambda: compiler.lower(function, rows, *numbers, *abstract(list(channels))))
-        with blamed_on(self._method):
-            # Lowering the gradient takes long, so the model's own form stands for it where it can.
-            if re.search("custom_[jv][vj]p|stop_gradient", str(self.trace.jaxpr)):
-                identity = lowered().as_text()
-            else:
-                texts = self._lowered.as_text(), _lower(maps).as_text()
-                identity = repr((texts, _form(self.trace), self.max_min, self._corners))
-            executable = compiler.compiled(identity, lowered)
-        return executable, jax.device_put(numbers, compiler.device())
+        numbers = [numbers_of(self.trace.jaxpr), numbers_of(maps), np.stack([self.weights, self.floors])]
+        channels = abstract(list(self.trace.jaxpr.in_avals[len(self.trace.variables) : -1]))
 
+        def lower() -> Any:
+            function = merit_function(self.trace, maps, max_min=self.max_min)
+            return compiler.lower(function, np.zeros((LANES, self._row_length)), *numbers, *channels)
 
-Program = CompiledModel
+        # Lowering the gradient takes long, so the model's own form stands for it where that tells all.
+        if re.search("custom_[jv][vj]p|stop_gradient", str(self.trace.jaxpr)):
+            identity = _digest(lower())
+        else:
+            outputs = self.trace.shapes.objective is None, len(self.limit_sizes), self.max_min
+            identity = repr((self._form, _digest(_lower(maps)), outputs, self._corners))
+        return partial(compiler.compiled, identity, lower), jax.device_put(numbers, compiler.device())
 
 
 def program_for(model: Any, problem: Problem, scheme: Scheme) -> CompiledModel:
@@ -124,6 +128,5 @@ def _lower(jaxpr: Any) -> Any:
     return compiler.lower(function, numbers_of(jaxpr), *abstract(list(jaxpr.in_avals)))
 
 
-def _form(trace: Trace) -> tuple[bool, int]:
-    """Which of the outputs is which."""
-    return trace.shapes.objective is None, len(trace.shapes.limits)
+def _digest(lowered: Any) -> str:
+    return hashlib.sha256(lowered.as_text().encode()).hexdigest()

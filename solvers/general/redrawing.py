@@ -10,8 +10,11 @@ import numpy as np
 
 from solvers.arrays import Flags, Reals
 from solvers.general.layout import VariableLayout
-from solvers.general.tune import T
 from solvers.models import Ball, Shares
+
+_ODDS = {"slot": 3, "slots": 4, "variable": 2, "crossing": 1, "block": 1, "all": 2}
+"""Of what a child has new."""
+_MOVES = [move for move, odds in _ODDS.items() for _ in range(odds)]
 
 
 class Start(NamedTuple):
@@ -46,29 +49,25 @@ class Redrawer:
     def child(self, parent: Reals, other: Reals) -> Start:
         """A changed copy of `parent`. `other` is another good point."""
         rng, source, is_new = self._rng, self._draw(), np.zeros(self._layout.blocks, bool)
-        is_quiet, has_favourite = rng.random(2) < (T.pquiet, T.pbonus)
-        odds = np.array(T.moves, float)
-        self.move = move = (
-            int(np.searchsorted(odds.cumsum() / odds.sum(), rng.random())) if self._parts else 5
-        )
-        match move:
-            case 0:
+        is_quiet, has_favourite = (rng.random(2) < (0.3, 0.5)).tolist()
+        match _MOVES[rng.integers(len(_MOVES))] if self._parts else "all":
+            case "slot":
                 self._choose_slots(is_new, 1)
-            case 1:
+            case "slots":
                 self._choose_slots(is_new, 1 + rng.integers(1, max(self._slots // 2, 2)))
-            case 2:
+            case "variable":
                 is_new[self._others[rng.integers(len(self._others))].blocks] = True
-            case 3:
+            case "crossing":
                 self._choose_slots(is_new, 1 + rng.integers(max(self._slots // 2, 1)))
                 if not np.array_equal(other, parent):
                     source, is_quiet = other, False
-            case 4:
+            case "block":
                 is_new[rng.choice(self._parts[rng.integers(len(self._parts))].blocks.ravel())] = True
-            case 5:
+            case "all":
                 return self.fresh(is_quiet=is_quiet, has_favourite=has_favourite)
         child = np.where(is_new[self._layout.block_of], source, parent)
         # A share that has gone to zero has no slope left, and hides what its slot could earn.
-        revive = rng.choice(T.revives)
+        revive = (0.1, 0.3, 0.9)[rng.integers(3)]
         for part in self._shares:
             rows = child[part.numbers].reshape(-1, part.kind.shape[-1])
             squares = rows**2 / (rows**2).sum(axis=1, keepdims=True)
@@ -82,7 +81,7 @@ class Redrawer:
             is_new,
             is_new & self._is_ball & is_quiet,
             favourite,
-            T.soft if is_new.all() else self._rng.choice(T.fades),
+            0.4 * (is_new.all() or self._rng.random() < 0.5),
         )
 
     def _draw(self) -> Reals:

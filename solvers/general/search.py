@@ -11,7 +11,6 @@ from solvers.general.lanes import Lanes, Point, Rank
 from solvers.general.merit import LANES
 from solvers.general.program import CompiledModel
 from solvers.general.redrawing import Redrawer, Start
-from solvers.general.tune import T
 
 _GAIN_THAT_MATTERS = 2e-3
 
@@ -39,11 +38,10 @@ class Search:
         self._fresh_ranks: list[Rank] = []
         """The three best that were reached from a wholly random start."""
         for lane in range(LANES):
-            self._start(lane, self._redrawer.fresh(is_quiet=lane < T.nq, has_favourite=lane >= LANES - T.nb))
+            self._start(lane, self._redrawer.fresh(is_quiet=lane < 1, has_favourite=lane >= LANES - 3))
 
     def run(self, patience: int, most: int, tolerance: float) -> Found:
         lanes, mark, marked_at = self._lanes, (-np.inf, -np.inf), 0
-        patience, most = T.patience or patience, T.most or most
         if lanes.has_slow_dials:
             patience, most = 2 * patience, 2 * most
         for stage in range(most):
@@ -53,7 +51,7 @@ class Search:
             if leader := self._leader:
                 if leader.lowered(_GAIN_THAT_MATTERS) > mark:
                     mark, marked_at = leader.rank, stage
-                wait = max(patience * self._roughness(leader, ranks), T.double * marked_at)
+                wait = max(patience * self._roughness(leader, ranks), 0.7 * marked_at)
                 if stage - marked_at >= wait + patience * (not leader.has_converged):
                     break
             is_done = has_converged | lanes.have_failed()
@@ -85,7 +83,7 @@ class Search:
         """From 1, if three random starts have reached the leader's value, to 5 if they are far below it."""
         climbing = [ranks[lane] for lane in np.flatnonzero(self._is_fresh & self._lanes.may_lead)]
         third = sorted([*self._fresh_ranks, *climbing, *[(-np.inf, -np.inf)] * 3])[-3]
-        return 1 + sum(third < leader.lowered(share * T.rough) for share in (0.5, 1.5, 2.5, 3.5))
+        return 1 + sum(third < leader.lowered(share) for share in (0.01, 0.03, 0.05, 0.07))
 
     def _replace(self, lane: int, rank: Rank) -> None:
         if self._lanes.is_alive[lane]:

@@ -48,7 +48,7 @@ class General:
         evaluated = np.zeros((1, 2))
         evaluated.setflags(write=False)
         blocks = blocks_from(np.zeros(1, int), np.ones(1, bool))
-        advance(climbers(1, blocks, 1, 0, 1), evaluated, blocks, np.ones(10))
+        advance(climbers(1, blocks, 1, 0, 1), evaluated, blocks)
 
     def optimize(
         self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator
