@@ -79,7 +79,7 @@ class VariableLayout:
                 rows /= np.linalg.norm(rows, axis=-1, keepdims=True)
 
     def amplify(self, free: Reals, chosen: Flags, factor: float, *, from_one: bool = False) -> None:
-        """Multiply the chosen blocks of each `Ball`, while they are small; with `from_one`, set their norm."""
+        """Multiply the chosen blocks of each `Ball`, while they are small; or `from_one`, set the norm."""
         for part in self.parts:
             if isinstance(part.kind, Ball):
                 rows = free[part.numbers].reshape(-1, part.kind.free_shape[-1])

@@ -1,4 +1,4 @@
-"""Where lanes start: at random, or at a good point with some of its blocks drawn afresh or taken from another.
+"""Where lanes start: at random, or at a good point with some blocks drawn afresh or taken from another.
 
 Local optima differ mostly in what single slots do, such as which device each one charges. Blocks of different
 variables are taken to belong to one slot if they have one index, counted from the start or from the end.
