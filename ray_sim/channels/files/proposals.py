@@ -64,6 +64,8 @@ def mapping_help(
         proposals = _Search(arrays, pinned, request).best() or _Search(arrays, unnamed, request).best()
     except _TooManyReadingsError:
         return holds
+    if len(proposals) == _MOST_ALTERNATIVES and not any(each.is_complex for each in arrays.values()):
+        return holds  # Nothing tells channels from settings and results.
     if len(proposals) > 1:
         texts = [f"As {layout.summary()}:\n  " + "\n  ".join(_keys(each)) for each, layout in proposals]
         advice = "The shapes allow several readings. If one of these is true, take its keys."
