@@ -38,10 +38,7 @@ class Sdr:
 
         tau_s = np.repeat([self.downlink_share, 1 - self.downlink_share], devices) * problem.frame_s / devices
         hap_cov = np.array(beams + beams) * restrictions.hap_may_transmit[:, None, None]
-        return Solution(
-            tau_s=tau_s,
-            phases_rad=np.array(phases),
-            hap_cov=hap_cov,
-            device_cov=best_device_cov(problem, tau_s=tau_s, phases_rad=np.array(phases), hap_cov=hap_cov),
-            metrics={"rank_one_share": min(rank_one)},
-        )
+        plan = {"tau_s": tau_s, "phases_rad": np.array(phases), "hap_cov": hap_cov}
+        device_cov = best_device_cov(problem, **plan)
+        metrics = {"rank_one_share": min(rank_one)}
+        return Solution(**plan, device_cov=device_cov, metrics=metrics)
