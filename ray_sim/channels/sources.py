@@ -20,15 +20,15 @@ from ray_sim.plugins import GENERATOR, Plugins
 class ChannelSources:
     """It travels to the workers with the study, who then open the same tables without touching a disk."""
 
-    def __init__(self, folder: Path, seed: int) -> None:
-        self._folder, self._seed, self._plugins = folder, seed, Plugins(folder)
+    def __init__(self, folder: Path, seed: int, plugins: Plugins) -> None:
+        self._folder, self._seed, self._plugins = folder, seed, plugins
         self._locations: dict[str, str] = {}
         self._files: dict[str, ChannelFile] = {}
 
     def open(self, table: Mapping[str, Any], sizes: Sizes, given: Collection[str] = ()) -> ChannelSource:
         """A file has sizes of its own. `given` are the keys that the user wrote."""
         if table["file"] is not None:
-            request = parse_request(table, self.locate("file", table["file"]))
+            request = parse_request(table, self.locate(table["file"]))
             if repr(request) not in self._files:
                 with _naming("channels.file"):
                     self._files[repr(request)] = ChannelFile(request)
@@ -39,28 +39,12 @@ class ChannelSources:
             return GeneratedSource(table, sizes, self._seed, plugin)
         return DrawnSource(table, sizes, self._seed)
 
-    def locate(self, key: str, value: Any) -> Any:
-        """A key's value with absolute paths."""
-        if value is None:
-            return None
-        if key == "file":
-            if value not in self._locations:
-                location = locate_channels(value, self._folder)
-                self._locations[value] = self._locations[location] = location
-            return self._locations[value]
-        if key == "generator":
-            return self._plugins.find(GENERATOR, value).reference
-        return self._plugins.locate_options(value) if key == "options" else value
-
-    def identity(self, key: str, value: Any) -> Any:
-        """A located value with a hash for each file, which has to have been opened."""
-        if value is None:
-            return None
-        if key == "file":
-            return f"sha256:{self.input_hashes[value]}"
-        if key == "generator":
-            return self._plugins.find(GENERATOR, value).identity
-        return self._plugins.identify_options(value) if key == "options" else value
+    def locate(self, file: str) -> str:
+        """An absolute path or pattern."""
+        if file not in self._locations:
+            location = locate_channels(file, self._folder)
+            self._locations[file] = self._locations[location] = location
+        return self._locations[file]
 
     @property
     def input_hashes(self) -> dict[str, str]:
@@ -68,10 +52,9 @@ class ChannelSources:
         digests: dict[str, set[str]] = {}
         for file in self._files.values():
             digests.setdefault(file.request.location, set()).add(file.sha256)
-        files = {
+        return {
             place: digest_of(sorted(each)) if len(each) > 1 else min(each) for place, each in digests.items()
         }
-        return files | self._plugins.input_hashes
 
 
 @contextmanager

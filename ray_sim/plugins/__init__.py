@@ -7,7 +7,7 @@ name, so workers need no shared disk and run exactly what was hashed.
 from ray_sim.plugins.collection import Plugins
 from ray_sim.plugins.finding import reference
 from ray_sim.plugins.kinds import ALGORITHM, GENERATOR, HARVESTER, MODEL, Kind
-from ray_sim.plugins.plugin import Plugin, bind, same_code
+from ray_sim.plugins.plugin import Plugin, same_code
 
 __all__ = [
     "ALGORITHM",
@@ -17,7 +17,6 @@ __all__ = [
     "Kind",
     "Plugin",
     "Plugins",
-    "bind",
     "reference",
     "same_code",
 ]

@@ -16,8 +16,6 @@ from ray_sim.plugins.kinds import Kind
 from ray_sim.plugins.options import (
     OptionFile,
     as_hash,
-    as_path,
-    leaves,
     read_options,
     replace_files,
     unhashed_files,
@@ -49,11 +47,6 @@ class Plugin:
         return f"{self.code.short_place}:{self.name}"
 
     @property
-    def options(self) -> dict[str, Any]:
-        """As a study in any folder gives them."""
-        return replace_files(self.arguments, as_path)
-
-    @property
     def revision(self) -> str:
         return self.code.sha256[:12]
 
@@ -64,18 +57,9 @@ class Plugin:
         return f"sha256:{self.code.sha256}{rest}:{self.name}"
 
     @property
-    def options_identity(self) -> dict[str, Any]:
-        return replace_files(self.arguments, as_hash)
-
-    @property
     def key(self) -> Hashable:
         """Plug-ins with equal keys can share one instance."""
-        return self.reference, self.identity, repr(self.options_identity)
-
-    @property
-    def input_hashes(self) -> dict[str, str]:
-        files = [file for _, file in leaves(self.arguments) if isinstance(file, OptionFile)]
-        return {self.code.place: self.code.sha256} | {file.path: file.sha256 for file in files}
+        return self.reference, self.identity, repr(replace_files(self.arguments, as_hash))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -111,11 +95,6 @@ class Plugin:
         return f"{type(error).__name__}{where}: {shorten(text, 1000)}"
 
 
-def bind(kind: Kind, reference: str, options: Mapping[str, Any] | None, folder: Path) -> Plugin:
-    """Finds, hashes, imports and checks a plug-in, without building an instance."""
-    return import_plugin(kind, reference, folder).with_options(options)
-
-
 def import_plugin(kind: Kind, reference: str, folder: Path) -> Plugin:
     for _ in range(2):
         search_path = set(sys.path)
@@ -125,7 +104,9 @@ def import_plugin(kind: Kind, reference: str, folder: Path) -> Plugin:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(f"importing it raised {plugin.describe(error)}") from None
+            lacks_jax = isinstance(error, ModuleNotFoundError) and str(error.name).startswith("jax")
+            fix = ". Run: pip install 'wpcn-sim[models]'" * lacks_jax
+            raise InputError(f"importing it raised {plugin.describe(error)}{fix}") from None
         # If it added a folder to Python's path, the modules there are the user's too.
         if set(sys.path) <= search_path:
             break

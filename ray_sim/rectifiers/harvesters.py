@@ -12,10 +12,9 @@ from ray_sim import plugins
 from ray_sim.errors import InputError, RunError, shorten
 from ray_sim.rectifiers.curve import RectifierCurve, read_curve
 from ray_sim.rectifiers.fit import peak_efficiency
-from ray_sim.rectifiers.keys import CURVE_KEYS, is_plugin, keys_of
+from ray_sim.rectifiers.keys import CURVE_KEYS, keys_of
 from ray_sim.rectifiers.request import CurveRequest
 from ray_sim.rectifiers.units import to_dbm
-from ray_sim.user_files import find_file
 from ray_sim.values import stated, toml_text
 from solvers.arrays import Reals
 from solvers.harvesters import (
@@ -84,37 +83,23 @@ class BoundHarvester:
 class Harvesters:
     """All that one study's `[harvester]` tables name. A worker opens them again without a disk."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._plugins = folder, plugins.Plugins(folder)
+    def __init__(self, code: plugins.Plugins) -> None:
+        self._plugins = code
         self._opened: dict[str, BoundHarvester] = {}
 
     @property
     def input_hashes(self) -> dict[str, str]:
-        return {str(curve.path): curve.sha256 for curve in self._curves()} | self._plugins.input_hashes
+        return {str(curve.path): curve.sha256 for curve in self._curves()}
 
     def _curves(self) -> Iterator[RectifierCurve]:
         return (each.curve for each in self._opened.values() if each.curve)
 
-    def locate(self, key: str, value: Any) -> Any:
-        """The value with absolute paths."""
-        if key == "file" and value is not None:
-            return str(find_file(value, self._folder))
-        if key == "model" and is_plugin(value):
-            return self._plugins.find(plugins.HARVESTER, value).reference
-        return self._plugins.locate_options(value) if key == "options" else value
-
-    def identity(self, key: str, value: Any) -> Any:
-        """What stands for a located value in a folder's identity, once its tables have been opened."""
-        if key == "file" and value is not None:
-            curves = [curve for curve in self._curves() if str(curve.path) == value]
-            # Rows that the first release solved with the wrong column must not be extended.
-            corrected = sorted({curve.corrected_output for curve in curves if curve.corrected_output})
-            return ":".join(["sha256", curves[0].sha256, *corrected]) if curves else value
-        if key == "model" and is_plugin(value):
-            return self._plugins.find(plugins.HARVESTER, value).identity
-        if key == "valid_range_dbm":
-            return None
-        return self._plugins.identify_options(value) if key == "options" else value
+    def identity(self, path: str) -> str:
+        """What stands for a curve's file in a folder's identity, once its tables have been opened."""
+        curves = [curve for curve in self._curves() if str(curve.path) == path]
+        # Rows that the first release solved with the wrong column must not be extended.
+        corrected = sorted({curve.corrected_output for curve in curves if curve.corrected_output})
+        return ":".join(["sha256", curves[0].sha256, *corrected]) if curves else path
 
     def open(self, table: Mapping[str, Any]) -> BoundHarvester:
         model = table["model"]

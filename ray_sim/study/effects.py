@@ -37,6 +37,12 @@ def _idle_in_system(scenario: Scenario) -> Mapping[str, str]:
     return idle
 
 
+def _idle_in_own_channels(scenario: Scenario) -> Mapping[str, str]:
+    is_white = scenario.system["si_model"] == "noise"
+    idle = {"si_rician_db": 'with si_model = "noise"'} if is_white else {}
+    return {**idle, **idle_in_channels(scenario.channels, scenario.sizes)}
+
+
 def _idle_in_scheme(scenario: Scenario) -> Mapping[str, str]:
     idle = {}
     if scenario.value("schemes.assumed_harvester") != "linear":
@@ -55,7 +61,7 @@ def _why_lossless(scenario: Scenario) -> str | None:
 _IDLE: dict[str, Callable[[Scenario], Mapping[str, str]]] = {
     "system": _idle_in_system,
     "harvester": lambda scenario: harvester.idle_keys(scenario.harvester),
-    "channels": lambda scenario: idle_in_channels(scenario.channels, scenario.sizes),
+    "channels": _idle_in_own_channels,
     "schemes": _idle_in_scheme,
 }
 _KEYS_OF = {table: [key for key in KEYS if key.startswith(f"{table}.")] for table in _IDLE}

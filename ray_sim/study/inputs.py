@@ -10,17 +10,22 @@ from ray_sim.channels.sources import ChannelSources
 from ray_sim.rectifiers.harvesters import Harvesters
 from ray_sim.study.formulas import Formula, as_written
 from ray_sim.study.schemes import prefixed
+from ray_sim.user_files import find_file
 
-_CODE = {"schemes.algorithm": plugins.ALGORITHM, "schemes.model": plugins.MODEL}
+_CODE = {
+    "schemes.algorithm": plugins.ALGORITHM,
+    "schemes.model": plugins.MODEL,
+    "harvester.model": plugins.HARVESTER,
+    "channels.generator": plugins.GENERATOR,
+}
 
 
 class Inputs:
     """Each is read once, and all but a channel file travel to the workers with the study."""
 
     def __init__(self, folder: Path, seed: int) -> None:
-        self.sources, self.harvesters = ChannelSources(folder, seed), Harvesters(folder)
-        self.code = plugins.Plugins(folder)
-        """Of algorithms and models."""
+        self._folder, self.code = folder, plugins.Plugins(folder)
+        self.sources, self.harvesters = ChannelSources(folder, seed, self.code), Harvesters(self.code)
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -30,22 +35,26 @@ class Inputs:
         """The value with absolute paths. `place` is where the file gives it."""
         if isinstance(value, Formula):
             return replace(value, written=self.locate(key, value.written, place))
-        table, _, name = key.partition(".")
-        if table == "system":
-            return value
         with prefixed(place):
-            if table == "schemes":
-                return self.code.locate_options(value) if name.endswith("options") else value
-            return (self.sources if table == "channels" else self.harvesters).locate(name, value)
+            if key == "channels.file":
+                return self.sources.locate(value)
+            if key == "harvester.file":
+                return str(find_file(value, self._folder))
+            if key == "channels.generator" or (key in _CODE and ":" in value):
+                return self.code.find(_CODE[key], value).reference
+            return self.code.locate_options(value) if key.endswith("options") else value
 
     def identity(self, key: str, value: Any) -> Any:
         """A located value with a hash for each file, so that it follows the content and not the place."""
-        (table, _, name), value = key.partition("."), as_written(value)
-        if table in ("channels", "harvester"):
-            return (self.sources if table == "channels" else self.harvesters).identity(name, value)
+        if (value := as_written(value)) is None or key == "harvester.valid_range_dbm":
+            return None
+        if key == "channels.file":
+            return f"sha256:{self.sources.input_hashes[value]}"
+        if key == "harvester.file":
+            return self.harvesters.identity(value)
         if key in _CODE and ":" in value:
             return self.code.find(_CODE[key], value).identity
-        return self.code.identify_options(value) if name.endswith("options") else value
+        return self.code.identify_options(value) if key.endswith("options") else value
 
     def in_rows(self, key: str, value: Any) -> Any:
         """A swept value. With its hash in the row, a changed file can never mix with the old one."""

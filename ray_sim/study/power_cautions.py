@@ -11,7 +11,7 @@ from ray_sim.values import stated
 
 _LEAST_SNR = 1e-3
 _LEAST_EFFICIENCY = 1e-3
-_LEAST_TIME_SHARE = 3e-3
+_LEAST_TIME_SHARE = 1e-2
 """A device that can pay for its circuits in less of the frame than this has no throughput to speak of."""
 _RANGE_MARGIN_DB = 1.0
 

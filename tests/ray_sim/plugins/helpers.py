@@ -26,7 +26,7 @@ class Mine:
 
 
 def bind(reference, folder, **options):
-    return plugins.bind(plugins.HARVESTER, plugins.reference(reference), options, folder)
+    return plugins.Plugins(folder).bind(plugins.HARVESTER, plugins.reference(reference), options)
 
 
 def output(plugin):

@@ -142,10 +142,10 @@ def test_an_installed_package_is_hashed_whole_and_has_to_match_on_a_worker(tmp_p
 def test_each_kind_is_held_to_its_protocol(tmp_path, kind, text, phrase):
     write(tmp_path, {"my.py": text})
     with pytest.raises(InputError, match=phrase):
-        plugins.bind(kind, "my.py:mine", None, tmp_path)
+        plugins.Plugins(tmp_path).bind(kind, "my.py:mine", None)
 
 
 def test_a_generator_gets_its_options(tmp_path):
     write(tmp_path, {"my.py": "def draw(network, rng, m): return network + rng + m"})
-    plugin = plugins.bind(plugins.GENERATOR, "my.py:draw", {"m": 100}, tmp_path)
+    plugin = plugins.Plugins(tmp_path).bind(plugins.GENERATOR, "my.py:draw", {"m": 100})
     assert (plugin.create()(1, 10), plugin.with_options({"m": 200}).create()(1, 10)) == (111, 211)

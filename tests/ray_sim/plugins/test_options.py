@@ -1,10 +1,12 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from ray_sim.errors import InputError
 from tests.ray_sim.plugins.helpers import bind, harvester, output, output_elsewhere, write
+from tests.ray_sim.study.helpers import cases, load_text
 
 DEEP = {"layers": [1, {"first": {"file": "data/w é.txt"}}]}
 
@@ -23,18 +25,23 @@ def test_a_file_at_any_depth_reaches_a_worker_as_it_was_hashed(folder):
     shutil.rmtree(folder)
     assert output_elsewhere(plugin, folder.parent) == "one"
     assert Path(plugin.create().given["net"]["layers"][1]["first"]).name == "w é.txt"
-    assert not plugin.warnings and str(folder / "data/w é.txt") in plugin.input_hashes
+    assert not plugin.warnings
 
 
 def test_the_identity_follows_the_content_and_not_the_place(folder):
-    first = bind("mine.py:Mine", folder, net=DEEP)
+    write(folder, {"own.py": harvester("", "float(open(self.given['gain']).read()) * received_w", "gain")})
+    text = '[harvester]\nmodel = "own.py:Mine"\noptions = { gain = { file = "gain.txt" } }'
+    write(folder, {"gain.txt": "0.25"})
+    first = load_text(folder, text)
+    assert str(folder / "gain.txt") in first.input_hashes
     moved = shutil.copytree(folder, folder.with_name("moved"))
-    assert bind("mine.py:Mine", moved, net=DEEP).options_identity == first.options_identity
-    assert bind(first.reference, Path("/"), **first.options).key == first.key
-    write(folder, {"data/w é.txt": "two"})
-    second = bind("mine.py:Mine", folder, net=DEEP)
-    assert second.options_identity != first.options_identity
-    assert (output(first), output(second)) == ("one", "two")
+    for same in (load_text(moved, text), load_text(folder.parent, first.to_toml())):
+        assert same.identity() == first.identity()
+    write(folder, {"gain.txt": "0.5"})
+    second = load_text(folder, text)
+    assert second.identity() != first.identity()
+    outputs = [cases(each)[0].problem.harvester.output_w(np.ones(1))[0] for each in (first, second)]
+    assert outputs == [0.25, 0.5]
 
 
 def test_a_copy_that_was_overwritten_is_made_again(folder):

@@ -99,10 +99,11 @@ def test_a_path_on_the_command_line_starts_at_the_working_folder(folder, monkeyp
         (MINE, STUDY + 'effort = "fast"', 'effort = "fast" does not combine'),
         ("x = 1\nclass Mine(:", STUDY, "mine.py, line 2"),
         ("x = 1\nimport absent_library", STUDY, "line 2: No module named 'absent_library'"),
+        ("raise ModuleNotFoundError(name='jax')", STUDY, "pip install 'wpcn-sim[models]'"),
         ("raise SystemExit(0)", STUDY, "SystemExit"),
         ("class Mine:\n    def solve(self, problem): ...", STUDY, "solve(self, problem, restrictions, rng)"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_plugin_that_cannot_run_is_refused_before_any_work(folder, source, study, phrase):
     (folder / "mine.py").write_text(source)

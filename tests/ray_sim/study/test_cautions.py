@@ -53,6 +53,7 @@ def test_no_bundled_study_draws_a_warning(name):
         ({"harvester": {"valid_range_dbm": [0, 10]}}, "holds only from 0 to 10 dBm"),
         ({"harvester": {"a_per_w": 2500, "b_w": 0.005, "saturation_w": 0.004}}, "far below harvester.b_w"),
         ({"system": {"circuit_power_w": 0.1}}, "circuit_power_w = 0.1 is more than any.*milliwatts"),
+        ({"system": {"circuit_power_w": 0.01}}, "circuit_power_w = 0.01 is more than any"),
         ({"sweep": {"circuit_power_w": [0, 1e-5, 1, 2]}}, "sweep.circuit_power_w = 1 is more"),
         ({"channels": {"gain_at_1m_db": -70}}, "near zero.*metres"),
         ({"system": {"csi_error_db": -20, "min_throughput_bits": 1}}, "floor_margin"),

@@ -132,6 +132,7 @@ def test_every_hardware_key_reaches_the_problem_and_can_be_swept():
             "[sweep]\nirs_min_amplitude = [1, 0]\n[[schemes]]\nirs = 'none'",
             ["sweep.irs_min_amplitude has no"],
         ),
+        ("[system]\nsi_model = 'noise'\n[channels]\nsi_rician_db = 5", ["si_rician_db has no effect with"]),
         ("[[schemes]]\nassumed_efficiency = 0.5", ['without assumed_harvester = "linear"']),
         ("[sweep]\nassumed_efficiency = [0.5]", ["sweep.assumed_efficiency has no effect"]),
         ("[[schemes]]\nassumed_surface = 'ideal'", ["assumed_surface has no effect"]),
