@@ -1,4 +1,4 @@
-"""Follows docs/recipes.md at its full size, and keeps each recipe's figure: `python -m tests.recipe_figures`."""
+"""Follows docs/recipes.md at full size, and keeps its figures: `python -m tests.recipe_figures`."""
 
 import re
 import shutil

@@ -25,7 +25,8 @@ class Sdr:
         links, devices = problem.channels, problem.channels.devices
         slots = [(links.hap_device[k], links.irs_device[k], links.hap_irs) for k in range(devices)]
         slots += [(links.device_hap[k], links.irs_hap, links.device_irs[k]) for k in range(devices)]
-        phases, beams, rank_one = [], [], []
+        phases, rank_one = [], []
+        beams: list[np.ndarray] = []
         for direct, second_hop, first_hop in slots:
             paths = np.vstack([np.einsum("rm,mt->mrt", second_hop, first_hop), direct[None]])
             gram = np.einsum("mrt,nrt->mn", paths.conj(), paths)

@@ -1,6 +1,6 @@
 """One sweep point, ready to turn realizations into problems."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,9 +68,9 @@ class Setting:
     def scenario(self, scheme_name: str) -> Scenario:
         return self._scenarios[scheme_name]
 
-    def read(self, start: int, stop: int, scheme_names: Iterable[str]) -> dict[Hashable, np.ndarray] | None:
+    def read(self, start: int, stop: int, scheme_names: Iterable[str]) -> dict[Any, np.ndarray] | None:
         """These realizations of the schemes' channel files, on the first axis, or None if they have none."""
-        arrays: dict[Hashable, np.ndarray] = {}
+        arrays: dict[Any, np.ndarray] = {}
         for group, name in {self._groups[name]: name for name in scheme_names}.items():
             block = self._source(name).read(start, stop) or {}
             arrays |= {(group, link) if group else link: values for link, values in block.items()}

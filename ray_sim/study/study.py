@@ -116,7 +116,7 @@ class Study:
 
     def read_channels(
         self, start: int, stop: int, point: Point | None = None, scheme_names: Iterable[str] | None = None
-    ) -> dict[Hashable, np.ndarray] | None:
+    ) -> dict[Any, np.ndarray] | None:
         """These realizations of the schemes' channel files, on the first axis, or None if there are none."""
         if not self._names_files:
             return None

@@ -198,7 +198,8 @@ def _check_expansion(expanded_bytes: int, room_bytes: int) -> None:
 
 def _unpack_many(named: dict[Path, set[Path]], request: FileRequest, store: Store) -> Unpacked:
     """Copies the files into the scratch file, since a process cannot keep them all open."""
-    offset, count, room_bytes, starts, digests = store.append([]), 0, limits.MOST_EXPANDED_BYTES, [], []
+    offset, count, room_bytes, digests = store.append([]), 0, limits.MOST_EXPANDED_BYTES, []
+    starts: list[tuple[int, str]] = []
     for path, npy_named in named.items():
         with closing(Store()) as own:
             part = _unpack_one(path, npy_named, request, own, room_bytes)

@@ -71,7 +71,7 @@ def _members(node: Node, depth: int) -> Members:
     _check_depth(depth)
     if isinstance(node, VariableGroup):
         return node.members
-    if not (isinstance(node, CellArray) and math.prod(node.shape)):
+    if not (isinstance(node, CellArray) and all(node.shape)):
         return {}
 
     def field(name: str, index: int) -> Node:
@@ -106,7 +106,7 @@ def _gathered(members: Members, pattern: str) -> CellArray:
 def find_array(root: VariableGroup, name: str) -> StoredArray | str | None:
     """A dot or a slash enters a struct or a group, and a star gathers numbered members like cells."""
     node = _descend(root, name, 0) or _descend(root, name.removeprefix("/").removesuffix(".npy"), 0)
-    return node and _as_array(node, name, 0)
+    return None if node is None else _as_array(node, name, 0)
 
 
 def list_contents(root: VariableGroup) -> dict[str, StoredArray | str]:
