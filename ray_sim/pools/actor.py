@@ -66,9 +66,11 @@ def examine(gone: Whereabouts) -> tuple[list[str], bool]:
 def release() -> str:
     """What has to agree between the driver and its workers for their rows to be labelled truly."""
     from solvers.catalogue import BUILT_IN
+    from solvers.models.catalogue import BUNDLED, GENERAL, GENERAL_REVISION
 
     try:
         version = metadata.version("wpcn-sim")
     except metadata.PackageNotFoundError:
         version = "from source"
-    return f"wpcn-sim {version} ({', '.join(f'{name} {entry.revision}' for name, entry in BUILT_IN.items())})"
+    revisions = [f"{name} {entry.revision}" for name, entry in (BUILT_IN | BUNDLED).items()]
+    return f"wpcn-sim {version} ({', '.join(revisions)}, {GENERAL} {GENERAL_REVISION})"

@@ -49,6 +49,8 @@ class PoolChoice:
     @contextmanager
     def open(self, study: Study, schema: pa.Schema, rows: int, say: Callable[[str], None]) -> Iterator[Pool]:
         work = self._describe(study, schema, say)
+        if study.has_models:
+            say("Each model is first compiled for its sizes, unless an earlier run has done that.")
         with ExitStack() as stack:
             if self._options.workers != 0 and (self._borrowed or self._address):
                 yield self._on_cluster(stack, work)

@@ -25,7 +25,7 @@ _SETTINGS = {
     "RAY_enable_metrics_collection": "0",
     # At Ray's 15, a worker gets a thirtieth of a core that it shares with any other program.
     "RAY_worker_niceness": "0",
-    # The driver would wait for these workers with the interpreter locked, and die if the raylet did.
+    # The driver would wait for these workers with the interpreter locked, and for ever if one died.
     "RAY_enable_worker_prestart": "0",
     "RAY_prestart_worker_first_driver": "0",
 }
@@ -93,7 +93,7 @@ def lean_start(address: str) -> Iterator[None]:
         for agent in ("METRICS_AGENT", "METRICS_EXPORT", "DASHBOARD_AGENT_LISTEN", "RUNTIME_ENV_AGENT"):
             # The raylet waits for each agent's port, and -1 is Ray's word for none.
             name = getattr(_raylet, f"{agent}_PORT_NAME")
-            _raylet.persist_port(node.get_session_dir_path(), node.node_id, name, -1)
+            _raylet.persist_port(node.get_session_dir_path(), node.node_id, name, -1)  # type: ignore[attr-defined]
         start_raylet(node, *arguments, **options)
         _await_registration(node)
 
