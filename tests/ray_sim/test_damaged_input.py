@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +14,8 @@ from ray_sim.rectifiers.curve import CurveRequest, read_curve
 from ray_sim.study import load_study
 from ray_sim.study.schema import KEYS, StopTable, StudyFile
 from solvers import MeasuredHarvester
+from tests.ray_sim.channels.containers import MATLAB_WRITERS, in_cells
+from tests.ray_sim.channels.writers import WRITERS, half_duplex, random_links, write
 from tests.ray_sim.rectifiers.test_curves import FORMS
 from tests.ray_sim.study.helpers import cases, load_text
 from tests.ray_sim.study.test_loading import RICH
@@ -124,3 +127,25 @@ def test_damaged_curves(folder, form, edits):
         inputs_w, outputs_w = read_curve(folder / "curve.csv", CurveRequest(**request)).merged()
         harvested_w = MeasuredHarvester(inputs_w=inputs_w, outputs_w=outputs_w).output_w(inputs_w)
         assert ((harvested_w >= 0) & (harvested_w <= inputs_w)).all()
+
+
+@pytest.mark.parametrize("form", [*WRITERS, *(f"cells-{form}" for form in MATLAB_WRITERS)])
+def test_damaged_channel_files(folder, form):
+    links, path = random_links(2, K=1, M=2, Nt=1, Nr=1, Nd=2), folder / form
+    if form in WRITERS:
+        write(folder, links, form)
+    else:
+        cells = {link: in_cells(np.moveaxis(values, 0, -1), 1) for link, values in links.items()}
+        MATLAB_WRITERS[form.removeprefix("cells-")](path, {"ch": cells})
+    content, starts_a_process = path.read_bytes(), form.startswith(("v73", "cells"))
+
+    @settings(seeded, max_examples=4 if starts_a_process else 100)
+    @given(edits=EDITS)
+    def check(edits):
+        path.write_bytes(damage(content, edits))
+        with suppress(InputError):
+            study = load_study(half_duplex({"file": path}))
+            arrays = study.read_channels(0, study.realizations)
+            assert all(np.isfinite(values).all() for values in arrays.values())
+
+    check()

@@ -12,7 +12,7 @@ import pytest
 
 from ray_sim.bundled import bundled_studies
 from ray_sim.study import load_study
-from tests.ray_sim.channels.writers import write_huge_headers
+from tests.ray_sim.channels.writers import random_links, write, write_huge_headers
 from tests.ray_sim.study.helpers import cases, load_text, throughputs
 
 EXAMPLE = Path(__file__).parents[2] / "jobs" / "examples" / "aimed.py"
@@ -132,3 +132,13 @@ def test_misbehaving_plugins_leave_honest_rows_and_the_other_schemes_intact(tmp_
         (row["status"] == "failed") == (row["throughput_bits"] is None) == bool(row["error"]) for row in table
     )
     assert "energy" in rows["Overspends"][0]["error"] and "no luck today" in rows["Raises"][0]["error"]
+
+
+def test_a_run_says_what_it_read_and_warns_on_the_terminal_and_in_the_report(tmp_path):
+    links = {link: values.repeat(2, axis=0) for link, values in random_links(2).items()}
+    write(tmp_path, links)
+    (tmp_path / "study.toml").write_text('[channels]\nfile = "plain.npz"\nrealization_axis = "first"')
+    said = command(tmp_path, "run", "study.toml", "--workers", "0").stderr
+    assert "K = 2, M = 7, Nt = 3, Nr = 4, Nd = 5" in said and "hap_irs -57 dB" in said
+    page = (tmp_path / "runs" / "study" / "report.html").read_text(encoding="utf-8")
+    assert all("only 2 of the 4 realizations differ" in text for text in (said, page))

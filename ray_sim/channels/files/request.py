@@ -106,13 +106,13 @@ def matching_paths(request: FileRequest) -> list[Path]:
     """In natural order."""
     if not request.is_pattern:
         return [Path(request.location)]
-    return few_enough(map(Path, glob.iglob(request.location)))  # noqa: PTH207
+    return few_enough(glob.iglob(request.location))  # noqa: PTH207
 
 
-def few_enough(paths: Iterator[Path]) -> list[Path]:
+def few_enough(paths: Iterator[str | Path]) -> list[Path]:
     found = list(itertools.islice(paths, MOST_FILES + 1))
     if len(found) > MOST_FILES:
         raise LimitError(
             f"it has more than {MOST_FILES:,} files, which is the limit. Put several realizations in each."
         )
-    return sorted(found, key=natural_order)
+    return sorted(map(Path, found), key=natural_order)

@@ -1,4 +1,4 @@
-"""Each slip gets its one warning, and sound channels get none."""
+"""Each mistake gets its one warning, and sound channels get none."""
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def small_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("slip", "phrase"),
+    ("mistake", "phrase"),
     [
         (every_link(lambda values: np.abs(values) ** 2), "real and never negative"),
         (every_link(lambda values: np.abs(values) + 0j), "real and never negative"),
@@ -67,8 +67,8 @@ def small_blocks(monkeypatch):
         (every_link(fixed), "only 1 of the 20"),
     ],
 )
-def test_a_slip_gets_one_warning(tmp_path, slip, phrase):
-    (warning,) = cautions(tmp_path, slip(sound()))
+def test_a_mistake_gets_one_warning(tmp_path, mistake, phrase):
+    (warning,) = cautions(tmp_path, mistake(sound()))
     assert phrase in warning
 
 

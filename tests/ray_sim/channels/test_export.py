@@ -88,7 +88,7 @@ def test_generated_channels_read_back_with_their_extras_and_estimates(tmp_path, 
 
 @pytest.mark.parametrize(("name", "version"), FORMS)
 def test_an_export_draws_no_warning_until_its_values_are_changed(tmp_path, name, version):
-    """Without fading all realizations are alike, which in any other file is a slip."""
+    """Without fading all realizations are alike, which in any other file is a mistake."""
     channels = {f"{law}_rician_db": math.inf for law in ("hap_irs", "irs_device", "hap_device", "si")}
     study = load_study({"realizations": 3, "channels": channels | {"device_radius_m": 0}})
     table = write(study, tmp_path / name, mat_version=version)

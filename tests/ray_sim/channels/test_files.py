@@ -226,7 +226,7 @@ def test_a_small_file_that_expands_to_100_gb_is_refused_from_its_headers(tmp_pat
         assert "expands to 100 GiB" in refusal(load_study, {"channels": {"file": tmp_path / name}})
 
 
-def test_gains_that_suggest_a_slip_are_warnings(tmp_path):
+def test_gains_that_suggest_a_mistake_are_warnings(tmp_path):
     links = random_links()
     normalised = load_study({"channels": write(tmp_path, links | {"hap_device": 1e3 * links["hap_device"]})})
     assert "end-to-end gain" in normalised.warnings[0]

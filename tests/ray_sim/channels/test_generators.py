@@ -103,7 +103,7 @@ def test_keys_that_cannot_be_honoured_are_refused(tmp_path, channels, phrase):
     assert phrase in refusal(load_study, study_of(tmp_path, channels=channels))
 
 
-def test_an_edit_changes_the_identity_and_slips_are_warned_of(tmp_path):
+def test_an_edit_changes_the_identity_and_mistakes_are_warned_of(tmp_path):
     before = load_study(study_of(tmp_path)).identity()
     study = load_study(study_of(tmp_path, "arrays = {name: abs(each) for name, each in arrays.items()}"))
     assert study.identity() != before and "never negative" in study.warnings[0]

@@ -1,4 +1,4 @@
-"""Slips get a warning with their cause, and sound input gets none."""
+"""Mistakes get a warning with their cause, and sound input gets none."""
 
 import re
 
@@ -67,7 +67,7 @@ def test_no_bundled_study_draws_a_warning(name):
         ),
     ],
 )
-def test_a_slip_gets_one_warning_with_its_cause(study, phrase):
+def test_a_mistake_gets_one_warning_with_its_cause(study, phrase):
     (warning,) = load_study(study).warnings
     assert re.search(phrase, warning)
 

@@ -220,7 +220,7 @@ def test_the_stated_sizes_and_rows_are_accepted():
         ("channels.gain_at_1m_db=-1", "end-to-end gain"),
     ],
 )
-def test_a_likely_slip_of_unit_is_a_warning(change, phrase):
+def test_a_likely_mistake_of_unit_is_a_warning(change, phrase):
     assert phrase in " ".join(load_study({}, overrides=[change]).warnings)
 
 
