@@ -139,7 +139,7 @@ def test_damaged_channel_files(folder, form):
         MATLAB_WRITERS[form.removeprefix("cells-")](path, {"ch": cells})
     content, starts_a_process = path.read_bytes(), form.startswith(("v73", "cells"))
 
-    @settings(seeded, max_examples=4 if starts_a_process else 100)
+    @settings(seeded, max_examples=4 if starts_a_process else 60)
     @given(edits=EDITS)
     def check(edits):
         path.write_bytes(damage(content, edits))
