@@ -61,7 +61,9 @@ def mapping_help(
     try:
         # The study's own names may be what is wrong.
         unnamed = {link: name for link, name in pinned.items() if link not in request.renamed}
-        proposals = _Search(arrays, pinned, request).best() or _Search(arrays, unnamed, request).best()
+        proposals = (
+            _ReadingSearch(arrays, pinned, request).best() or _ReadingSearch(arrays, unnamed, request).best()
+        )
     except _TooManyReadingsError:
         return holds
     if len(proposals) == _MOST_ALTERNATIVES and not any(each.is_complex for each in arrays.values()):
@@ -98,7 +100,7 @@ def _keys(request: FileRequest) -> list[str]:
     return [f"{key} = {value}" for key, value in lines.items() if value]
 
 
-class _Search:
+class _ReadingSearch:
     def __init__(
         self, arrays: Mapping[str, StoredArray], pinned: Mapping[str, str], request: FileRequest
     ) -> None:
