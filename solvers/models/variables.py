@@ -114,7 +114,7 @@ class Box(Variable):
                 "each bound, or one for each entry"
             ) from None
         if not np.all(np.isfinite(self.low) & np.isfinite(self.high) & (self.low <= self.high)):
-            raise ValueError(f"a Box needs finite bounds with low <= high; got low={low}, high={high}")
+            raise ValueError(f"a Box needs finite bounds with low <= high; got low={low!s}, high={high!s}")
         self.extent = np.maximum(self.high - self.low, 1e-300)
 
     def value(self, free: Array) -> Array:

@@ -259,7 +259,7 @@ def test_a_faulty_model_exits_2_with_its_line_and_writes_nothing(tmp_path):
 
 def test_without_jax_a_plain_study_runs_a_models_folder_reports_and_a_model_gets_the_command(tmp_path, study):
     (tmp_path / "plain.toml").write_text("realizations = 1")
-    write(tmp_path, channels={})
+    write(tmp_path)
     script = f"""
 import sys
 import analysis, ray_sim
