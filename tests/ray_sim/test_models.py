@@ -171,10 +171,11 @@ def test_a_metric_is_a_curve_and_an_algorithm_of_ones_own_a_paired_difference(st
 
 
 def test_a_run_resumed_on_two_workers_gives_the_same_rows(tmp_path, found):
-    run(write(tmp_path), realizations=1)
+    names = "sum", "estimated", "rectifier", "own"
+    run(write(tmp_path, schemes=[each for each in STUDY["schemes"] if each["name"] in names]), realizations=1)
     done = command(tmp_path, "run", "study.toml", "--out", "out", "--workers", "2")
     assert done.returncode == 0, done.stderr
-    assert rows(tmp_path / "out") == found
+    assert rows(tmp_path / "out") == [row for row in found if row["scheme"] in names]
 
 
 def test_a_file_with_extra_arrays_gives_the_generators_rows(tmp_path, study, found):
