@@ -229,6 +229,12 @@ def test_an_algorithms_point_is_repaired_if_it_is_near_its_set_and_fails_if_far(
     assert set(column(found, "1.1", "status")) == {"failed"}
 
 
+def test_a_device_without_a_floor_may_have_a_rate_below_zero(tmp_path):
+    run(write(tmp_path, sweep={"g": [1e6]}, schemes=[{**MODEL, "algorithm": "mine.py:Fixed"}]))
+    for row in rows(tmp_path / "out"):
+        assert row["status"] == "converged" and row["throughput_bits"] < 0
+
+
 def test_a_worker_compiles_each_shape_before_its_first_row_and_no_number(tmp_path, monkeypatch):
     code = CODE.replace("- leak,", "- jnp.tanh(leak),")  # A form that no other test has compiled.
     sweep = {"irs_elements": [2, 3], "g": [0.5, 1.5], "p_max_dbm": [30, 40], "min_throughput_bits": [0, 0.01]}

@@ -85,6 +85,7 @@ def test_a_models_code_and_options_are_in_the_identity(tmp_path):
             "NumPy is given a value that depends on x or on the channels. Use jax.numpy",
         ),
         ("body", "r = r * np.abs(links.hap_device[:, 0, 0])", "Use jax.numpy"),
+        ("body", "r = r[np.argsort(r)]", "Use jax.numpy"),
         ("body", "z = np.zeros(2); z[0] = r[0]", "Build it with jnp.stack"),
         ("body", "r = r * math.log(t[0])", "the math module. Keep it an array"),
         ("body", "r = r if t[0] > 0.1 else 0 * r", "Use jnp.where(condition, a, b)"),
