@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from solvers.arrays import Array, Reals
 from solvers.general.rewrites import VERBATIM
@@ -16,7 +17,7 @@ from solvers.harvesters import _Piecewise as Piecewise
 _PROBES_W = np.geomspace(1e-12, 1e2, 281)[:, None]
 _RAMP_POWER = 1.4
 """Above 1, so that a slot gains by aiming at one device, as it does under the real threshold."""
-_asked: WeakValueDictionary[int, Harvester] = WeakValueDictionary()
+_asked: WeakValueDictionary[float, Harvester] = WeakValueDictionary()
 """Plug-ins by their ids. One compiled model serves them all, and is told which as a number."""
 
 
@@ -38,11 +39,15 @@ class TracedHarvester:
         if jnp.iscomplexobj(received_w):
             raise TypeError("the harvester is given a complex power. Take .real, or abs(h) ** 2 of a gain")
         if self._exact:
-            _asked[id(self._harvester)] = self._harvester
-            shape = jax.ShapeDtypeStruct(received_w.shape, float)
-            return jax.pure_callback(
-                _ask, shape, float(id(self._harvester)), received_w, vmap_method="sequential"
+            identity = float(id(self._harvester))
+            _asked[identity] = self._harvester
+            key, words = (
+                lax.bitcast_convert_type(each, "uint32") for each in (identity, received_w.astype(float))
             )
+            words = jax.pure_callback(
+                _ask, jax.ShapeDtypeStruct(words.shape, words.dtype), key, words, vmap_method="sequential"
+            )
+            return lax.bitcast_convert_type(words, float)
         with jax.named_scope(VERBATIM):
             output_w = self._true_output_w(received_w)
             if not self.has_threshold:
@@ -88,6 +93,9 @@ class TracedHarvester:
         return self._harvester.output_w(_PROBES_W)
 
 
-def _ask(key: Array, received_w: Array) -> Reals:
-    received_w = np.asarray(received_w)
-    return _asked[int(key)].output_w(received_w.reshape(-1, 1)).reshape(received_w.shape)
+def _ask(key: Array, words: Array) -> np.ndarray:
+    """Numbers travel as pairs of words: on XLA's thread, JAX would round them to single precision."""
+    identity, received_w = (np.ascontiguousarray(each).view(float).reshape(-1, 1) for each in (key, words))
+    return (
+        np.ascontiguousarray(_asked[identity.item()].output_w(received_w)).view("uint32").reshape(words.shape)
+    )

@@ -12,7 +12,7 @@ from solvers.arrays import Flags, Reals
 from solvers.general.layout import VariableLayout
 from solvers.models import Ball, Shares
 
-_ODDS = {"slot": 3, "slots": 4, "variable": 2, "crossing": 1, "block": 1, "all": 2}
+_ODDS = {"slot": 3, "slots": 4, "variable": 2, "crossing": 1, "block": 1, "quiet": 2, "all": 2}
 """Of what a child has new."""
 _MOVES = [move for move, odds in _ODDS.items() for _ in range(odds)]
 
@@ -63,6 +63,11 @@ class Redrawer:
                     source, is_quiet = other, False
             case "block":
                 is_new[rng.choice(self._parts[rng.integers(len(self._parts))].blocks.ravel())] = True
+            case "quiet":
+                self._choose_slots(is_new, 1)
+                if (is_new & self._is_ball).any():
+                    is_new &= self._is_ball
+                    is_quiet, has_favourite = True, False
             case "all":
                 return self.fresh(is_quiet=is_quiet, has_favourite=has_favourite)
         child = np.where(is_new[self._layout.block_of], source, parent)
