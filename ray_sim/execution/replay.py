@@ -47,7 +47,7 @@ class Replay:
         print(f"Stored:   {_outcome(stored) if stored else 'no row yet'}", flush=True)
         ensure_compiled(study.built_in_algorithms, say)
         worker = Worker(study, self._folder.manifest.worker_schema)
-        worker.load()
+        worker.load(with_models=False)
         try:
             with pin_loaded_libraries():
                 result = worker.solve_case(worker.draw(self._shard, channels, realization)[0], realization)
