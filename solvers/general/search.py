@@ -22,7 +22,7 @@ class Found(NamedTuple):
     trace_bits: Reals
 
 
-class Search:
+class Race:
     def __init__(
         self,
         program: CompiledModel,

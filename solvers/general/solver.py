@@ -54,11 +54,11 @@ class General:
         self, program: CompiledModel, channels: Channels, scheme: Scheme, rng: np.random.Generator
     ) -> ModelSolution | None:
         """None if the value or its gradient is nowhere finite."""
-        from solvers.general.search import Search  # Numba loads with it, and a check has no need of that
+        from solvers.general.search import Race  # Numba loads with it, and a check has no need of that
 
         is_fixed = program.layout.blocks_of(Phases) & (scheme.irs == "random")
         with np.errstate(all="ignore"):
-            found = Search(program, program.merit_on(channels), is_fixed, rng).run(*self.allowance)
+            found = Race(program, program.merit_on(channels), is_fixed, rng).run(*self.allowance)
         if found.free is None:
             return None
         return ModelSolution(
