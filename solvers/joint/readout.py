@@ -16,6 +16,8 @@ WORTHWHILE_CHARGING = 0.6
 """Below this charging value a downlink sub-slot cannot earn its time, even by serving several devices."""
 
 _LEAST_SHARE = 1e-4
+_ROUNDING = 1e-26
+"""A mode this much weaker than the strongest may be rounding alone, so it gets no power."""
 _NEXT_TO_NOTHING = 1e-150
 """Products of smaller numbers would leave double precision."""
 
@@ -141,7 +143,9 @@ def pose_times(network: ScaledNetwork, readout: Readout, has_harvests: bool, tim
     for device in range(len(times.gains)):
         orthogonalize(readout.uplinks[device], readout.directions[device], times.gains[device])
         for mode in range(times.gains.shape[1]):
-            times.gains[device, mode] = max(times.gains[device, mode], _NEXT_TO_NOTHING)
+            gain = times.gains[device, mode]
+            is_real = gain > _ROUNDING * times.gains[device, 0]
+            times.gains[device, mode] = max(gain * is_real, _NEXT_TO_NOTHING)
         for slot in range(len(times.harvests)):
             power_w = times.harvests[slot, device]
             if power_w and not has_harvests:

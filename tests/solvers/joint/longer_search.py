@@ -54,6 +54,7 @@ def main():
     for family in FAMILIES:
         # A stored value was reached once, so it never falls.
         runs = [reached(family, "thorough", seed) for seed in (1, 2, 3)]
+        runs += [reached(family, "default", seed) for seed in range(4, 14)]
         runs += [stored[family]] if family in stored else []
         stored[family] = [round(max(values), 5) for values in zip(*runs, strict=True)]
     lines = (f"{json.dumps(family)}: {json.dumps(stored[family])}" for family in FAMILIES)

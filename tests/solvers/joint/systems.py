@@ -108,6 +108,31 @@ def draw_system(index, *, is_large=False):
     return problem, scheme
 
 
+def draw_corner(index):
+    """A small system with each power and gain at one end of its key's range, or at its usual value."""
+    rng = np.random.default_rng([12, index])
+    problem, scheme = draw_system(3 * index)
+
+    def ends(**ranges):
+        return {name: pair[rng.integers(2)] for name, pair in ranges.items() if rng.random() < 0.6}
+
+    gains = ends(**dict.fromkeys(LINK_AXES, (1e-30, 1e29)))
+    links = {name: getattr(problem.channels, name) * gains.get(name, 1) for name in LINK_AXES}
+    logistic = LogisticHarvester(**ends(a_per_w=(1e-15, 1e18), b_w=(-1e15, 1e15), saturation_w=(1e-18, 1e15)))
+    system = ends(
+        p_max_w=(1e-23, 1e17),
+        noise_w=(1e-33, 1e17),
+        si_gain=(1e-100, 1e20),
+        frame_s=(1e-9, 1e9),
+        weights=(1e-12, 1e12),
+        irs_amplitude_steepness=(1e-3, 1e3),
+    )
+    if problem.circuit_power_w.any():
+        system |= ends(circuit_power_w=(1e-30, 1e12))
+    harvester = logistic if isinstance(problem.harvester, LogisticHarvester) else problem.harvester
+    return replace(problem, channels=Channels(**links), harvester=harvester, **system), scheme
+
+
 def reached(problem, scheme, effort="default"):
     """The scheme's objective, or 0 under a floor. The scorer raises an error for any broken constraint."""
     restrictions = restrict(problem, scheme)
@@ -120,8 +145,8 @@ def reached(problem, scheme, effort="default"):
     )
 
 
-def check_system(index, *, is_large=False):
-    problem, scheme = draw_system(index, is_large=is_large)
+def check_system(index, *, is_large=False, is_corner=False):
+    problem, scheme = draw_corner(index) if is_corner else draw_system(index, is_large=is_large)
     value = reached(problem, scheme, "fast" if is_large else "default")
     if scheme.duplex == "full" and not is_large:
         half = reached(problem, replace(scheme, duplex="half"))
@@ -132,10 +157,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--corners", action="store_true", help="the ends of the ranges instead")
     options, failures = parser.parse_args(), 0
     for index in range(options.first, options.first + options.count):
         try:
-            check_system(index, is_large=index % 250 == 249)
+            check_system(index, is_large=index % 250 == 249, is_corner=options.corners)
         except Exception as error:
             failures += 1
             print(f"System {index}: {error!r}", flush=True)

@@ -28,6 +28,11 @@ def test_random_systems(indices):
         check_system(index)
 
 
+def test_the_ends_of_the_ranges():
+    for index in range(150, 200):
+        check_system(index, is_corner=True)
+
+
 @pytest.mark.parametrize("index", range(12))
 def test_random_systems_with_one_size_near_its_limit(index):
     check_system(index, is_large=True)
