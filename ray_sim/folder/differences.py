@@ -122,8 +122,7 @@ def _changed_sweeps(old: Manifest, new: Manifest) -> Iterator[Difference]:
             cells = {toml_text(value): cell for cell, value in written_values(old, axis).items()}
             for cell, value in written_values(new, axis).items():
                 if cells.get(toml_text(value), cell) != cell:
-                    words = f"sweep.{axis}: the content of {_show(value, None)} has changed"
-                    yield Difference(words, schemes)
+                    yield Difference(f"sweep.{axis}: the content of {value} has changed", schemes)
 
 
 def _describe(place: str, before: Any, after: Any) -> str:

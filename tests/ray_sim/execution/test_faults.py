@@ -62,6 +62,7 @@ def test_a_killed_driver_leaves_a_folder_that_the_next_run_finishes(bench):
         assert "A run is writing" in bench.command("status", "out").stdout
         processes = family(run)
         run.kill()
+        run.wait()
     wait_until(lambda: not alive(processes))
     assert run.messages().endswith(
         "To resume, run it again:\n  wpcn-sim run study.toml --out out --workers 2\n"
