@@ -25,7 +25,7 @@ _FLOOR_MARGIN = 1e-8
 _CLIMB_FLOOR_MARGIN = 2e-3
 _AMPLE_CHARGING = 0.3
 _UNRULY_LEAK = 1e6
-"""An amplitude over the noise's that single precision can no longer null."""
+"""An amplitude over the noise's that single precision can no longer null or silence."""
 
 
 class _Answer(NamedTuple):
@@ -139,7 +139,8 @@ def _safest_good_lane(search: Search, goal: Goal) -> int:
 def _rivals_half_duplex(search: Search) -> bool:
     """Not if the uplink slots bring much of the energy's worth, and the receiver can live with the HAP."""
     sizes, found, slots = search.setup.sizes, search.found, search.population.slots
-    if sizes["K"] < 3 or search.network.leaks[0] > (1 if sizes["Nr"] <= sizes["Nd"] else _UNRULY_LEAK):
+    leak, white_leak = search.network.leaks[0], search.network.white_leak**0.5
+    if sizes["K"] < 3 or (sizes["Nr"] <= sizes["Nd"] and leak > 1) or max(leak, white_leak) > _UNRULY_LEAK:
         return True
     if slots == sizes["K"]:
         return False

@@ -90,7 +90,7 @@ def draw_figure(points, curves, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=16)
     parser.add_argument("--figure")
     options = parser.parse_args()
     points, curves = measure(draw_problems(options.draws))

@@ -29,7 +29,7 @@ def test_random_systems(indices):
 
 
 def test_the_ends_of_the_ranges():
-    for index in range(150, 200):
+    for index in (*range(150, 200), 417, 424):
         check_system(index, is_corner=True)
 
 
