@@ -15,6 +15,7 @@ _STAGE_STEPS = 2
 _FEW_PHASES = 48
 """Up to this many, a single phase matters enough to try changing each."""
 _FRESH_LANES = 4
+_JUMPS = 6
 
 
 def discretize(search: Search, bits: int, effort: Effort) -> None:
@@ -34,6 +35,8 @@ def discretize(search: Search, bits: int, effort: Effort) -> None:
             search.cross()
         search.climb(effort.steps)
     if is_small:
+        for _ in range(effort.roundings * _JUMPS):
+            _try_jumps(search, rows, spacing, effort, rng)
         _try_single_changes(search, rows, spacing, effort)
     search.climb(effort.last_steps, effort.tolerance)
 
@@ -55,6 +58,21 @@ def _round_in_stages(search: Search, rows: Integers, spacing: np.float32) -> Non
         is_fixed = np.abs(phases - nearest) <= reach * spacing / 2
         population.points[rows], population.freedoms[rows] = np.where(is_fixed, nearest, phases), ~is_fixed
         search.climb(_STAGE_STEPS)
+
+
+def _try_jumps(
+    search: Search, rows: Integers, spacing: np.float32, effort: Effort, rng: np.random.Generator
+) -> None:
+    """Some lanes start anew, on the grid. In the others but the best, about three phases move at once."""
+    search.copy_best()
+    points, is_fresh = search.population.points, np.arange(LANES) >= LANES - _FRESH_LANES
+    search.seeding.due = EVERYTHING * is_fresh
+    search.reseed()
+    shape = (*rows.shape, LANES)
+    jumps = (rng.random(shape) < np.where(is_fresh, 1, 3) / rows.size) * rng.choice((-1, 1), shape)
+    jumps[..., 0] = 0
+    points[rows] = (np.rint(points[rows] / spacing) + jumps) * spacing
+    search.climb(effort.steps)
 
 
 def _try_single_changes(search: Search, rows: Integers, spacing: np.float32, effort: Effort) -> None:

@@ -33,6 +33,8 @@ def measure(problems):
     results, traces = defaultdict(list), defaultdict(list)
     # All take each draw in turn, so that a slow spell of the machine slows them all.
     for seed, problem in enumerate(problems):
+        # As in a run, the first to be timed finds its code in the processor's caches.
+        solve(problem)
         for name, algorithm in algorithms.items():
             results[name].append(solve(problem, algorithm=algorithm, seed=seed))
         for (optimiser, climb), (kind, objective) in itertools.product(OPTIMISERS.items(), GRADIENTS.items()):
