@@ -6,7 +6,7 @@ from solvers.arrays import Integers
 from solvers.joint.search import Search
 from solvers.joint.simd import LANES
 from solvers.joint.starts import EVERYTHING
-from solvers.joint.strategy import Effort
+from solvers.joint.strategy import Effort, add_downlink_slot
 
 _REACHES = (0.3, 0.55, 0.75, 0.9, 1.001)
 """Stage by stage, a phase is fixed once it is within this share of the way to the midpoint between states."""
@@ -15,13 +15,20 @@ _STAGE_STEPS = 2
 _FEW_PHASES = 48
 """Up to this many, a single phase matters enough to try changing each."""
 _FRESH_LANES = 4
-_JUMPS = 6
+_JUMPS = 20
 
 
 def discretize(search: Search, bits: int, effort: Effort) -> None:
     """From a search that has climbed with free phases, to one whose best lane is on the grid."""
     population, rows, spacing = search.population, search.phase_rows(), np.float32(2 * np.pi / 2**bits)
     rng, is_small = np.random.default_rng(search.seeding.random_key), rows.size <= _FEW_PHASES
+    if is_small and population.slots == search.devices:
+        # So coarse a surface may want the sub-slot that a continuous one did without.
+        search.copy_best()
+        search.seeding.due = 0
+        add_downlink_slot(search)
+        search.reseed()
+        search.climb(effort.steps)
     for attempt in range(effort.roundings * (1 + is_small)):
         search.copy_best()
         if attempt and is_small:

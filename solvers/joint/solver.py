@@ -137,10 +137,12 @@ def _safest_good_lane(search: Search, goal: Goal) -> int:
 
 
 def _rivals_half_duplex(search: Search) -> bool:
-    """Not if the uplink slots bring much of the energy's worth, and the receiver can live with the HAP."""
+    """Not if the search has settled on uplink slots that charge well, with a leak that does little harm."""
     sizes, found, slots = search.setup.sizes, search.found, search.population.slots
     leak, white_leak = search.network.leaks[0], search.network.white_leak**0.5
     if sizes["K"] < 3 or (sizes["Nr"] <= sizes["Nd"] and leak > 1) or max(leak, white_leak) > _UNRULY_LEAK:
+        return True
+    if not search.has_converged:
         return True
     if slots == sizes["K"]:
         return False

@@ -139,6 +139,13 @@ def _adjust_downlink_slots(search: Search) -> None:
     if not (might_pay or any(in_use)):
         population.slots = devices
     elif might_pay and all(in_use) and len(in_use) < devices:
-        new_row = population.points[search.time_rows[slots]]
-        new_row[:], new_row[LANES // 2 + 1 :: 2] = _IDLE_ROOT_TIME, 0.5 * max(root_times)
-        population.slots, search.seeding.due[slots] = slots + 1, BEAMS + PHASES
+        add_downlink_slot(search)
+
+
+def add_downlink_slot(search: Search) -> None:
+    """It is due for seeding, and begins with next to no time in most lanes."""
+    population, slot = search.population, search.population.slots
+    longest = np.abs(population.points[search.time_rows[:slot], 0]).max()
+    root_times = population.points[search.time_rows[slot]]
+    root_times[:], root_times[LANES // 2 + 1 :: 2] = _IDLE_ROOT_TIME, 0.5 * longest
+    population.slots, search.seeding.due[slot] = slot + 1, BEAMS + PHASES

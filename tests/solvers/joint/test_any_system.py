@@ -19,7 +19,7 @@ from tests.benchmarks.draws import draw_problems
 from tests.solvers import oracle
 from tests.solvers.joint.systems import check_system
 
-ONCE_FAILED = (233, 644)
+ONCE_FAILED = (233, 644, 3697)
 
 
 @pytest.mark.parametrize("indices", [range(100), range(100, 200), range(200, 300), ONCE_FAILED], ids=str)
