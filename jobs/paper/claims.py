@@ -87,15 +87,29 @@ Topics = dict[str, list[Claim]]
 
 
 def _algorithms() -> Topics:
-    higher = _of_baselines(_Figure("convergence").above("EW ends above MMSE", "EW", ["MMSE"]))
+    figure = _Figure("convergence")
+
+    def against_mmse(text: str, *sizes: int) -> Claim:
+        return _of_baselines(figure.above(text, "EW", ["MMSE"], sizes))
+
+    small, large = (against_mmse(f"M = {size}: EW ends above MMSE", size) for size in figure.values)
     iterations = "EW needs about as many iterations as MMSE"
     without_si = "Without SI, EW ends above MMSE", "EW, no SI", ["MMSE, no SI"]
     others = [scheme for scheme in _ALL if scheme != "no SI"]
     beats = _ELEMENTS.above("EW without SI beats the schemes with SI", "EW, no SI", others)
     return {
-        iterations: [replace(higher, text=f"{iterations} (±1)", column="iterations", allowed=(-1, 1))],
-        higher.text: [higher, *(_of_baselines(figure.above(*without_si)) for figure in (_POWER, _ELEMENTS))],
-        "The gap between EW and MMSE is small": [_within(_CLOSE, replace(higher, text="The gap is small"))],
+        iterations: [
+            replace(
+                against_mmse(f"M = {size}: {iterations} (±1)", size), column="iterations", allowed=(-1, 1)
+            )
+            for size in figure.values
+        ],
+        "EW ends above MMSE at M = 80": [large],
+        "EW also ends above MMSE at M = 20, and without SI at every power and M": [
+            small,
+            *(_of_baselines(each.above(*without_si)) for each in (_POWER, _ELEMENTS)),
+        ],
+        "The gap between EW and MMSE is small": [_within(_CLOSE, against_mmse("The gap is small"))],
         beats.text: [replace(beats, about_baselines=True)],
     }
 

@@ -10,7 +10,7 @@ import analysis
 from jobs.paper.claims import all_claims, all_topics
 from jobs.paper.parts import figure_folders, read_rows, readings_of
 from jobs.paper.readings import READINGS, Reading, name_briefly
-from jobs.paper.studies import ROWS_FROM, STUDIES, bundled
+from jobs.paper.studies import CLAIM_POINTS, ROWS_FROM, STUDIES, bundled
 from jobs.paper.verdicts import VERDICTS, Claim, Finding, judge, overall
 from ray_sim.errors import InputError
 
@@ -20,7 +20,7 @@ LONG_PAGE = "paper-claims.md"
 _WORDS = {
     "holds": "holds",
     "depends": "**depends**",
-    "unclear": "**not shown**",
+    "unclear": "**unclear**",
     "fails": "**fails under all**",
 }
 # The readings that the short table names beside each verdict.
@@ -35,6 +35,9 @@ gives the least favourable of them: its mean, half of its 95% interval, and its 
 bit/s/Hz, or in iterations or seconds where the claim is about those. The paper gives no margins for words
 such as "equal" or "small"; ours are in brackets. A reading that would judge the same rows as an earlier one
 is left out.
+
+A claim **holds** under a reading if every interval lies inside what it says, and **fails** if one lies wholly
+outside. Otherwise it is **unclear**. The intervals are not corrected for the number of comparisons.
 """
 
 
@@ -101,8 +104,9 @@ def _verdicts(root: Path, claims: Sequence[Claim]) -> dict[Reading, str]:
 
 def _details(root: Path) -> Iterator[str]:
     for name in STUDIES:
+        points = (f"`{key}` = {', '.join(map(str, values))}" for key, values in CLAIM_POINTS[name].items())
         yield from (
-            f"\n## `{name}`\n",
+            f"\n## `{name}`\n\nAt {' and '.join(points)}.\n",
             "| Claim | Reading | Verdict | Difference | Where | n |",
             "|---" * 6 + "|",
         )

@@ -18,10 +18,11 @@ from ray_sim.errors import InputError
 FIGURE_PARTS = ("joint", "baselines")
 PARTS = tuple(dict.fromkeys([*FIGURE_PARTS, *(reading.part for reading in READINGS)]))
 
-_REALIZATIONS = {"joint": 100, "baselines": 20, "mmse": 20}
-_OF_OTHER_READINGS = {"joint": 30, "mmse": 10}
-# Its few points are cheap, and its claims are about small differences.
-_FACTOR = {"convergence": 2}
+_JOINT_REALIZATIONS = 100
+# For MMSE and EW, as bundled and under the other readings. The claims on convergence are about small
+# differences at few points, and many devices are slow.
+_SLOW_REALIZATIONS = {"convergence": (40, 20), "devices": (10, 10)}
+_USUAL_SLOW_REALIZATIONS = (20, 10)
 
 
 class Home(NamedTuple):
@@ -75,6 +76,13 @@ def read_rows(root: Path, claim: Claim, reading: Reading) -> Rows:
     return rows
 
 
+def _realizations(name: str, part: str) -> int:
+    if part.startswith("joint"):
+        return _JOINT_REALIZATIONS
+    as_bundled, otherwise = _SLOW_REALIZATIONS.get(name, _USUAL_SLOW_REALIZATIONS)
+    return as_bundled if part in ("baselines", "mmse") else otherwise
+
+
 @cache
 def _split(name: str) -> _Split:
     study, split = bundled(name), _Split({}, {})
@@ -85,8 +93,7 @@ def _split(name: str) -> _Split:
         keys = sorted((key, value) for key, value in scheme.items() if key not in ("name", "label"))
         if (identity := repr((keys, tables.get("channels", {})))) not in solved:
             solved[identity] = Home(part, scheme["name"])
-            count = _REALIZATIONS.get(part) or _OF_OTHER_READINGS[part.partition("-")[0]]
-            empty = study | tables | {"schemes": [], "realizations": count * _FACTOR.get(name, 1)}
+            empty = study | tables | {"schemes": [], "realizations": _realizations(name, part)}
             split.parts.setdefault(part, empty)["schemes"].append(scheme)
         return solved[identity]
 

@@ -113,7 +113,7 @@ def test_a_short_name_covers_only_readings_that_agree(chosen, names):
 
 
 def test_the_pages_are_rebuilt_from_result_folders(tmp_path, monkeypatch):
-    topic = "EW ends above MMSE"
+    topic = "EW ends above MMSE at M = 80"
     claim = all_topics()[topic][0]
     monkeypatch.setattr(page, "STUDIES", ["convergence"])
     monkeypatch.setattr(page, "all_topics", lambda: {topic: [claim]})
