@@ -30,13 +30,18 @@ def redraw(root: Path, docs: Path, workers: int | None) -> None:
         for part in PARTS:
             if part.startswith("joint") and (study := part_of(name, part)):
                 solve_again(study, root / name / part, workers)
-    write_tables(root, docs)
-    write_figures(root, docs / "figures")
     for name in OTHER_STUDIES:
         solve_again(bundled(name), root / name, workers)
-        targets = {"curves": docs / "figures" / f"{name}.png"}
+    write_tables(root, docs)
+    write_figures(root, docs / "figures")
+    write_other_figures(root, docs / "figures")
+
+
+def write_other_figures(root: Path, target: Path) -> None:
+    for name in OTHER_STUDIES:
+        targets = {"curves": target / f"{name}.png"}
         if name == "fairness":
-            targets["outage"] = docs / "figures" / f"{name}-outage.png"
+            targets["outage"] = target / f"{name}-outage.png"
         copy_figures([root / name], targets)
 
 

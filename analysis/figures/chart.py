@@ -156,12 +156,15 @@ class Chart:
             return curves
         near = _COINCIDENT * (max(values) - min(values))
         courses = [[row[HEIGHT] for row in matching(self.rows, curve.which)] for curve in curves]
+        homes = [{n for n, panel in enumerate(self.panels) if matching(panel.rows, c.which)} for c in curves]
 
-        def coincide(one: list[Any], other: list[Any]) -> bool:
-            comparable = len(one) == len(other) and None not in one and None not in other
-            return comparable and all(abs(a - b) <= near for a, b in zip(one, other, strict=True))
+        def coincide(first: int, second: int) -> bool:
+            one, other = courses[first], courses[second]
+            if not homes[first] & homes[second] or len(one) != len(other) or None in one + other:
+                return False
+            return all(abs(a - b) <= near for a, b in zip(one, other, strict=True))
 
-        hidden = [sum(coincide(course, other) for other in courses[:n]) for n, course in enumerate(courses)]
+        hidden = [sum(coincide(n, earlier) for earlier in range(n)) for n in range(len(curves))]
         return [
             replace(curve, style=replace(curve.style, size=1 + 0.65 * min(count, 2)))
             for curve, count in zip(curves, hidden, strict=True)

@@ -140,6 +140,7 @@ def build_figure(chart: Chart) -> Figure:
         if first is None:
             first = axes
             axes.locator_params(steps=STEPS)
+            axes.locator_params("y", nbins=9)
         samples |= {id(curve): line for curve, line in draw_panel(axes, chart, panel.rows, chart.curves, {})}
         letter = Lettering(f"({string.ascii_lowercase[index]})" if len(panels) > 1 else "")
         title = Lettering.join([letter, panel.title], " ").wrapped(int(width / columns * _TITLE_PER_INCH))

@@ -36,8 +36,8 @@ _COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#AA4499"),
     *("#56B4E9", "#882255", "#999933", "#332288", "#777777", "#CC6677"),
 )
-_MARKERS = ("o", "s", "^", "x", "D", "v", "p", "*", "<", "P", ">", "d")
-_MARKER_SCALES = {"*": 1.45, "P": 1.15, "p": 1.15, "s": 0.9, "D": 0.85}
+_MARKERS = ("o", "s", "^", "x", "D", "v", "p", "*", "<", "H", ">", "d")
+_MARKER_SCALES = {"*": 1.45, "H": 1.1, "p": 1.15, "s": 0.9, "D": 0.85}
 _DASHES = ((), (5, 2), (6, 1.5, 1, 1.5), (1, 1.5), (2.5, 1.5), (6, 1.5, 1, 1.5, 1, 1.5), (9, 2))
 
 # A scheme's style follows from what it is, so that "half duplex" looks the same in every study and under

@@ -105,9 +105,9 @@ def _algorithms() -> Topics:
             for size in figure.values
         ],
         "EW ends above MMSE at M = 80": [large],
-        "EW also ends above MMSE at M = 20, and without SI at every power and M": [
-            small,
-            *(_of_baselines(each.above(*without_si)) for each in (_POWER, _ELEMENTS)),
+        "EW ends above MMSE at M = 20": [small],
+        "Without SI, EW ends above MMSE at every power and M": [
+            _of_baselines(each.above(*without_si)) for each in (_POWER, _ELEMENTS)
         ],
         "The gap between EW and MMSE is small": [_within(_CLOSE, against_mmse("The gap is small"))],
         beats.text: [replace(beats, about_baselines=True)],

@@ -207,6 +207,14 @@ def test_a_crowd_is_split_and_a_curve_that_hides_another_encloses_it(tmp_path):
     assert first.lines[1].get_markersize() > 1.5 * first.lines[0].get_markersize()
 
 
+def test_curves_in_different_panels_do_not_hide_each_other(tmp_path):
+    schemes = {name: {"phase_bits": n + 1} for n, name in enumerate(["ab", *"cdefghi"])}
+    schemes |= {"plain": {}, "ba": {"algorithm": "mmse"}}
+    filled(tmp_path, schemes=schemes, sweep={"devices": [1, 2]})
+    assert means(tmp_path, scheme="ab") == means(tmp_path, scheme="ba")
+    assert chart_of(tmp_path).curves[-1].style.size == 1
+
+
 def test_positions_are_written_as_points(tmp_path):
     places = ["[[10, 0, 2]]", "[[10, -6, 2], [10, 6.5, 2]]"]
     filled(tmp_path, sweep={"devices": [1, 2], "channels.irs_positions_m": places})
