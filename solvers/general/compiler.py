@@ -18,6 +18,16 @@ from jaxlib import xla_client
 
 from solvers.kernel_cache import read_entry, write_entry
 
+_OPTIONS = {
+    # The older code generator takes half as long, and its code is as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+    # Without these, work passes to and fro between the caller's thread and XLA's.
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 _MOST_KEPT = 24
 _kept: OrderedDict[str, Any] = OrderedDict()
 _lock = threading.RLock()
@@ -83,9 +93,8 @@ def _load(name: str) -> Any:
 
 def _compile(name: str, lowered: Any) -> Any:
     try:
-        # XLA's older code generator takes half as long, and its code is as fast.
-        executable = lowered.compile({"xla_cpu_use_fusion_emitters": False})
-    except jax.errors.JaxRuntimeError:
+        executable = lowered.compile(_OPTIONS)
+    except jax.errors.JaxRuntimeError:  # another XLA may lack one of them
         executable = lowered.compile()
     # One that calls back into Python cannot be stored.
     if "callback" not in lowered.as_text():

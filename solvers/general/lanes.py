@@ -122,6 +122,10 @@ class Lanes:
         self._gains[:, lane] = self._errors[lane] = np.inf
         self._refresh(lane, forget=True)
 
+    def hurry(self, lanes: list[int]) -> None:
+        """Let these young lanes settle a stage sooner, which is enough for an easy model."""
+        self._ages[lanes] += 1
+
     def finish(self, point: Point) -> None:
         """Bring a point within its constraints, each lane with a wider margin and a stiffer penalty."""
         state, dials, order = self._state, self._dials, np.arange(LANES)

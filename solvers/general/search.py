@@ -39,6 +39,7 @@ class Race:
         """The three best that were reached from a wholly random start."""
         for lane in range(LANES):
             self._start(lane, self._redrawer.fresh(is_quiet=lane < 1, has_favourite=lane >= LANES - 3))
+        self._lanes.hurry([1, 2])
 
     def run(self, patience: int, most: int, tolerance: float) -> Found:
         lanes, mark, marked_at = self._lanes, (-np.inf, -np.inf), 0
