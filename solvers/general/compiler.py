@@ -85,10 +85,10 @@ def compiled(identity: str, lowered: Callable[[], Any]) -> Any:
 
 
 def _load(name: str) -> Any:
-    payload = read_entry(name)
-    return payload and serialize_executable.deserialize_and_load(
-        *pickle.loads(payload), backend=device().client
-    )
+    if not (payload := read_entry(name)):
+        return None
+    code, inputs, outputs = pickle.loads(payload)
+    return serialize_executable.deserialize_and_load(code, inputs, outputs, backend=device().client)
 
 
 def _compile(name: str, lowered: Any) -> Any:

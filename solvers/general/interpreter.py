@@ -22,7 +22,7 @@ Rule = Callable[..., Array | None]
 
 def numbers_of(closed: ClosedJaxpr) -> Reals:
     """Every constant of the trace, end to end, in the order in which `rerun` takes them."""
-    found = []
+    found: list[Array] = []
 
     def walk(closed: ClosedJaxpr) -> None:
         found.extend(value for value in closed.consts if not _is_key(value))
@@ -111,7 +111,8 @@ def _apply(equation: JaxprEqn, operands: list[Array], rules: Mapping[str, Rule])
 
 def _is_number(atom: Any) -> bool:
     """Whole numbers stay in the program, where they are mostly indices."""
-    return isinstance(atom, Literal) and jnp.issubdtype(atom.aval.dtype, np.inexact)
+    aval = atom.aval
+    return isinstance(atom, Literal) and jnp.issubdtype(aval.dtype, np.inexact)
 
 
 def _is_key(value: Array) -> bool:

@@ -150,7 +150,7 @@ class Lanes:
             self._step()
             fresh = np.flatnonzero(self._is_unscaled)
             self._dials.scale[fresh] = self._sizes()[fresh]
-            for lane in fresh:
+            for lane in fresh.tolist():
                 self._set_bonuses(lane, readings.bits[lane])
             state.curvatures[fresh] = self._is_unscaled[fresh] = 0
             self._refresh(fresh, forget=True)

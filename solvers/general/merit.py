@@ -79,8 +79,8 @@ def merit_function(trace: Trace, maps: ClosedJaxpr, *, max_min: bool) -> Callabl
         dials = dials_of(row, len(weights))
         rules = climbing_rules(dials.softness, dials.rounding, dials.strictness > 0)
         x = rerun(maps, bounds, [free], rules)
-        outputs: Outputs = structure.unflatten(
-            rerun(trace.jaxpr, numbers, [*x, *channels, dials.softness], rules)
+        outputs: Outputs = jax.tree.unflatten(
+            structure, rerun(trace.jaxpr, numbers, [*x, *channels, dials.softness], rules)
         )
         if outputs.objective is not None:
             value = objective = outputs.objective

@@ -64,7 +64,7 @@ class CompiledModel:
         self.compile(for_climbing=False)
         executable, numbers = self._evaluate[0](), self._evaluate[1]
         results = executable(numbers, *jax.tree.leaves((x, channel_arrays(channels))), np.float64(0))
-        return jax.tree.structure(self._exact.shapes).unflatten(map(np.array, results))
+        return jax.tree.unflatten(jax.tree.structure(self._exact.shapes), map(np.array, results))
 
     def compile(self, *, for_climbing: bool) -> None:
         with blamed_on(self._method):

@@ -12,7 +12,7 @@ from solvers.arrays import Flags, Reals
 from solvers.general.layout import VariableLayout
 from solvers.models import Ball, Shares
 
-_ODDS = {"slot": 3, "slots": 4, "variable": 2, "crossing": 1, "block": 1, "quiet": 2, "all": 2}
+_ODDS = {"slot": 2, "slots": 6, "variable": 2, "crossing": 1, "block": 1, "quiet": 2, "all": 2}
 """Of what a child has new."""
 _MOVES = [move for move, odds in _ODDS.items() for _ in range(odds)]
 
@@ -54,11 +54,11 @@ class Redrawer:
             case "slot":
                 self._choose_slots(is_new, 1)
             case "slots":
-                self._choose_slots(is_new, 1 + rng.integers(1, max(self._slots // 2, 2)))
+                self._choose_slots(is_new, 1 + int(rng.integers(1, max(self._slots // 2, 2))))
             case "variable":
                 is_new[self._others[rng.integers(len(self._others))].blocks] = True
             case "crossing":
-                self._choose_slots(is_new, 1 + rng.integers(max(self._slots // 2, 1)))
+                self._choose_slots(is_new, 1 + int(rng.integers(max(self._slots // 2, 1))))
                 if not np.array_equal(other, parent):
                     source, is_quiet = other, False
             case "block":

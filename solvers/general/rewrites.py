@@ -7,6 +7,7 @@ level ground is given a slope; and a root of zero has no slope, in place of one 
 
 import math
 from functools import partial
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -40,7 +41,7 @@ def climbing_rules(softness: Array, rounding: Array, is_strict: Array = np.True_
 def corner(equation: JaxprEqn) -> str | None:
     """Whether a maximum or a minimum is a "floor" at about zero, or any other "kink"."""
     name = equation.primitive.name
-    if name not in _SIGNS or equation.outvars[0].aval.dtype != float:
+    if name not in _SIGNS or cast(Array, equation.outvars[0].aval).dtype != float:
         return None
     if VERBATIM in str(equation.source_info.name_stack):
         return None
@@ -78,7 +79,7 @@ def _small_product(equation: JaxprEqn, a: Array, b: Array) -> Array | None:
         return None
     a = jnp.moveaxis(a, (*batch_a, *summed_a), (*range(len(batch_a)), -1))
     b = jnp.moveaxis(b, (*batch_b, *summed_b), (*range(len(batch_b)), -1))
-    own_a, own_b = range(len(batch_a), a.ndim - 1), range(a.ndim - 1, equation.outvars[0].aval.ndim)
+    own_a, own_b = range(len(batch_a), a.ndim - 1), range(a.ndim - 1, a.ndim + b.ndim - 2 - len(batch_a))
     return (jnp.expand_dims(a, tuple(own_b)) * jnp.expand_dims(b, tuple(own_a))).sum(axis=-1)
 
 

@@ -13,6 +13,8 @@ from solvers.general.program import CompiledModel
 from solvers.general.redrawing import Redrawer, Start
 
 _GAIN_THAT_MATTERS = 2e-3
+_DISAGREEMENTS = (0.01, 0.02, 0.04, 0.07)
+"""The patience grows by itself for each of these shares by which the third best random start is behind."""
 
 
 class Found(NamedTuple):
@@ -59,7 +61,7 @@ class Race:
             if leader and leader.rank[0] == 0:
                 is_behind = lanes.are_behind(leader.rank[1])
                 is_done |= is_behind & (leader.has_converged | (np.arange(LANES) != first))
-            for lane in np.flatnonzero(is_done):
+            for lane in np.flatnonzero(is_done).tolist():
                 self._replace(lane, ranks[lane])
             lanes.retune()
         if self._leader is None and lanes.is_alive.any():
@@ -84,7 +86,7 @@ class Race:
         """From 1, if three random starts have reached the leader's value, to 5 if they are far below it."""
         climbing = [ranks[lane] for lane in np.flatnonzero(self._is_fresh & self._lanes.may_lead)]
         third = sorted([*self._fresh_ranks, *climbing, *[(-np.inf, -np.inf)] * 3])[-3]
-        return 1 + sum(third < leader.lowered(share) for share in (0.01, 0.03, 0.05, 0.07))
+        return 1 + sum(third < leader.lowered(share) for share in _DISAGREEMENTS)
 
     def _replace(self, lane: int, rank: Rank) -> None:
         if self._lanes.is_alive[lane]:
