@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import analysis
+from jobs import figures
 from jobs.paper import page, parts
 from jobs.paper.claims import all_claims, all_topics
 from jobs.paper.readings import READINGS, name_briefly
@@ -146,3 +148,13 @@ def test_the_pages_are_rebuilt_from_result_folders(tmp_path, monkeypatch):
         "utf-8"
     )
     assert (tmp_path / "figures" / "paper-convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_redrawing_solves_stored_rows_again(tmp_path):
+    study = {"realizations": 2, "system": {"irs_elements": 4}, "schemes": [{"name": "a"}]}
+    rows = []
+    for _ in range(2):
+        figures.solve_again(study, tmp_path / "run", workers=0)
+        rows.append(analysis.rows(tmp_path / "run"))
+    assert rows[0]["throughput_bits"] == rows[1]["throughput_bits"]
+    assert rows[0]["solve_seconds"] != rows[1]["solve_seconds"]
