@@ -1,4 +1,7 @@
-"""Random legal systems, each with a scheme. To solve 5,000 of them: python -m tests.solvers.joint.systems"""
+"""Random legal systems, each with a scheme. To solve 5,000 of them: python -m tests.solvers.joint.systems
+
+System 1999 is max-min over 668 devices, and takes longer than all the others together.
+"""
 
 import argparse
 import math
