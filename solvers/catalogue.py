@@ -63,6 +63,6 @@ def warm_up(algorithm: Algorithm) -> None:
 
 def warm_up_scorer() -> None:
     """Likewise for the streams and the scorer, which plug-ins need too."""
-    silence = {"hap_cov": np.zeros((2, 1, 1)), "device_cov": np.zeros((1, 1, 1))}
-    idle = Solution(tau_s=np.zeros(2), phases_rad=np.zeros((2, 1)), **silence)
+    silence = np.zeros((2, 1, 1), complex)
+    idle = Solution(tau_s=np.zeros(2), phases_rad=np.zeros((2, 1)), hap_cov=silence, device_cov=silence[:1])
     score(sample_problem(0, sizes=(1, 1, 1, 1, 1)), idle)

@@ -93,7 +93,7 @@ def _restrictions_broken(
     if restrictions.fixed_tau_s is not None:
         gap_s = np.abs(tau_s - restrictions.fixed_tau_s).max()
         yield gap_s / problem.frame_s, f"the times differ from those that the scheme fixes, by {gap_s:.3g} s"
-    for slot in np.flatnonzero(~restrictions.hap_may_transmit):
+    for slot in np.flatnonzero(~restrictions.hap_may_transmit).tolist():
         sent_w, name = physics.total_power(hap_cov[slot]), slot_name(slot, problem.channels.devices)
         yield sent_w / problem.p_max_w, f"the HAP sends {sent_w:.3g} W in {name}, which half duplex forbids"
 
@@ -144,8 +144,8 @@ def repair(problem: Problem, solution: Solution) -> Solution:
     tau_s *= problem.frame_s / max(tau_s.sum(), problem.frame_s)
     hap_cov = _semidefinite(hap_cov)
     hap_cov *= (problem.p_max_w / np.maximum(physics.total_power(hap_cov), problem.p_max_w))[:, None, None]
-    arrays = {"tau_s": tau_s, "phases_rad": phases_rad, "hap_cov": hap_cov}
-    return fit_energy(problem, replace(solution, **arrays, device_cov=_semidefinite(device_cov)))
+    solution = replace(solution, tau_s=tau_s, phases_rad=phases_rad, hap_cov=hap_cov)
+    return fit_energy(problem, replace(solution, device_cov=_semidefinite(device_cov)))
 
 
 def impose(restrictions: Restrictions, solution: Solution) -> Solution:

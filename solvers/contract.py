@@ -31,7 +31,7 @@ def sample_problem(seed: int, *, sizes: tuple[int, ...] = (2, 6, 2, 2, 2), **sys
 
     lengths = dict(zip(("K", "M", "Nt", "Nr", "Nd"), sizes, strict=True))
     amplitudes = {"hap_device": 1e-3, "device_hap": 1e-3, "self_interference": 1.0}
-    links = {
+    links: dict[str, Any] = {
         name: amplitudes.get(name, 2e-2)
         * complex_normal(seed, 0, name, tuple(lengths[axis] for axis in axes))
         for name, axes in LINK_AXES.items()

@@ -125,9 +125,9 @@ def _folder_name() -> str:
 
     from llvmlite import binding
 
-    processor = binding.get_process_triple(), binding.get_host_cpu_name()
+    processor = [binding.get_process_triple(), binding.get_host_cpu_name()]
     with suppress(RuntimeError):
-        processor += (binding.get_host_cpu_features().flatten(),)
+        processor.append(binding.get_host_cpu_features().flatten())
     versions = sys.version, version("numba"), version("llvmlite")
     return f"kernels-{_hash(processor, versions, [os.environ.get(setting) for setting in _SETTINGS])}"
 

@@ -113,7 +113,7 @@ class RowFormat:
 
 
 def _as_json(variables: dict[str, np.ndarray]) -> str:
-    parts = {}
+    parts: dict[str, np.ndarray] = {}
     for name, array in variables.items():
         is_complex = np.iscomplexobj(array)
         parts |= {f"{name}_re": array.real, f"{name}_im": array.imag} if is_complex else {name: array}
