@@ -3,9 +3,9 @@
 A lane that gains moves to its trial. One that loses stays, keeps what it learned of the curvature, and takes
 a shorter step next. Nothing here depends on the size of the merit.
 
-It is written here for the sake of its first guess at the Hessian. Each block has a curvature of its own, so a
-slot that has little time still moves; and a small block has a matrix too, which learns narrow valleys such as
-a beam's null.
+Optimistix's ends lower after as many steps and takes over twice as long to compile. Here each block has a
+curvature of its own, so a slot that has little time still moves; and a small block has a matrix too, which
+learns narrow valleys such as a beam's null.
 """
 
 import math
@@ -146,8 +146,8 @@ def _learn(state: Climbers, lane: int, gradient: Reals, blocks: Blocks, scratch:
                 len(hessian)
                 and _largest(hessian, len(move) + 1) * _largest(inverse, len(move) + 1) < _MOST_CONDITION
             ):
-                _halve(inverse, hessian, drop, image)
-                _halve(hessian, inverse, move, image)
+                _halve(inverse, hessian, drop, image, change)
+                _halve(hessian, inverse, move, image, _apply(hessian, move, image))
     bend = _dot(moves, drops)
     state.bends[lane, row] = bend if bend > 1e-4 * spread > 0 else 0.0
     state.remembered[lane] += 1
@@ -206,23 +206,29 @@ def _propose(state: Climbers, lane: int, factor: float, blocks: Blocks, scratch:
 
 
 @inner
-def _halve(matrix: Reals, inverse: Reals, vector: Reals, image: Reals) -> None:
-    """Halve a matrix's form at this vector, and keep its inverse in step."""
-    form, size = _apply(matrix, vector, image), len(vector)
+def _halve(matrix: Reals, inverse: Reals, vector: Reals, image: Reals, form: float) -> None:
+    """Halve a matrix's form at this vector, and keep its inverse in step. The last two are from `_apply`."""
+    size = np.uint64(len(vector))
     if 1e-290 < form < 1e290:
         for row in range(size):
-            _add(matrix[row * size : (row + 1) * size], -0.5 / form * image[row], image)
-            _add(inverse[row * size : (row + 1) * size], 1 / form * vector[row], vector)
+            less, more = -0.5 / form * image[row], 1 / form * vector[row]
+            for column in range(size):
+                matrix[row * size + column] += less * image[column]
+                inverse[row * size + column] += more * vector[column]
 
 
 @inner
 def _apply(matrix: Reals, vector: Reals, image: Reals) -> float:
     """Sets the vector's image, and returns the product of the two. An empty matrix is the identity."""
-    size = len(vector)
-    for index in range(size):
-        image[index] = 0.0 if len(matrix) else vector[index]
-    for row in range(size if len(matrix) else 0):
-        _add(image, vector[row], matrix[row * size : (row + 1) * size])
+    size = np.uint64(len(vector))  # an index with a sign has to be checked for it
+    for row in range(size):
+        image[row] = vector[row]
+    if len(matrix):
+        for row in range(size):
+            total = 0.0
+            for column in range(size):
+                total += matrix[row * size + column] * vector[column]
+            image[row] = total
     return _dot(vector, image)
 
 
