@@ -1,4 +1,4 @@
-"""The two ways to compile a function with Numba."""
+"""The ways to compile a function with Numba."""
 
 import gc
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 from solvers.kernel_cache import KernelCache, cache_folder
 
-__all__ = ["cache_folder", "inner", "kernel"]
+__all__ = ["cache_folder", "inner", "kernel", "vectorized_kernel"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,9 +17,12 @@ _IDLE_PASSES = {"inline_closure_likes", "inline_overloads", "nopython_rewrites",
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep on disk. Division by zero follows IEEE, and sums keep their order."""
-    dispatcher = _compile_lazily(function, nogil=True)
-    dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    return _cached(function)
+
+
+def vectorized_kernel(function: Function) -> Function:
+    """A kernel with long loops. The order of its sums, and of its inner functions', suits the processor."""
+    return _cached(function, fastmath={"reassoc", "contract"})
 
 
 def inner(function: Function) -> Function:
@@ -27,7 +30,13 @@ def inner(function: Function) -> Function:
     return cast(Function, _compile_lazily(function, no_cpython_wrapper=True, _nrt=False))
 
 
-def _compile_lazily(function: Function, **options: bool) -> Any:
+def _cached(function: Function, **options: Any) -> Function:
+    dispatcher = _compile_lazily(function, nogil=True, **options)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def _compile_lazily(function: Function, **options: Any) -> Any:
     import numba
 
     jit = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_compiler(), **options)
@@ -48,12 +57,15 @@ def _compiler() -> type:
     class Whole(JITCodeLibrary):
         """Optimised once, with all that it calls. Its loops are too short to gain from being unrolled."""
 
+        vectorizes = False
+
         def _optimize_functions(self, module: Any) -> None:
             module.data_layout = self._final_module.data_layout
 
         def _optimize_final_module(self) -> None:
             options = binding.create_pipeline_tuning_options(speed_level=2)
-            options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+            options.loop_unrolling = False
+            options.loop_vectorization = options.loop_interleaving = self.vectorizes
             builder = binding.create_pass_builder(self._codegen._tm, options)
             passes = builder.getModulePassManager()
             passes.add_refprune_pass()
@@ -85,6 +97,7 @@ def _compiler() -> type:
         def compile_extra(self, function: Any) -> Any:
             kind = Fragment if self.state.flags.no_cpython_wrapper else Whole
             self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.vectorizes = bool(self.state.flags.fastmath)
             self.state.library.enable_object_caching()
             # The collector would search the compiler's millions of live objects again and again.
             was_collecting = gc.isenabled()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Flags, Integers, Reals
-from solvers.compilation import inner, kernel
+from solvers.compilation import inner, vectorized_kernel
 
 _MOST_CONDITION = 1e8
 
@@ -86,7 +86,7 @@ def climbers(lanes: int, blocks: Blocks, history: int, dials: int, readings: int
     )
 
 
-@kernel
+@vectorized_kernel
 def advance(state: Climbers, evaluated: Reals, blocks: Blocks) -> None:
     """Take in the (gradient, readings) at each lane's trial, and set its next trial.
 
@@ -234,17 +234,10 @@ def _apply(matrix: Reals, vector: Reals, image: Reals) -> float:
 
 @inner
 def _dot(a: Reals, b: Reals) -> float:
-    """In four sums, so that no addition waits for the last."""
-    first = second = third = fourth = 0.0
-    whole = len(a) // 4
-    for index in range(whole):
-        first += a[4 * index] * b[4 * index]
-        second += a[4 * index + 1] * b[4 * index + 1]
-        third += a[4 * index + 2] * b[4 * index + 2]
-        fourth += a[4 * index + 3] * b[4 * index + 3]
-    for index in range(4 * whole, len(a)):
-        first += a[index] * b[index]
-    return first + second + third + fourth
+    total = 0.0
+    for index in range(len(a)):
+        total += a[index] * b[index]
+    return total
 
 
 @inner
