@@ -44,6 +44,15 @@ class Point(NamedTuple):
     curvatures: Reals
     matrices: Reals
 
+    @property
+    def is_served(self) -> Flags:
+        return self.bits > 0.01 * self.bits.mean()
+
+    @property
+    def starves_some(self) -> bool:
+        """Whether it serves several devices, and not all."""
+        return bool(1 < self.is_served.sum() < len(self.bits))
+
     def lowered(self, share: float) -> Rank:
         return self.rank[0] * (1 + 10 * share), self.rank[1] - share * self.scale
 
@@ -78,7 +87,7 @@ class Lanes:
         self._errors = np.zeros((LANES, sum(counts)))
         self._is_unscaled = np.zeros(LANES, bool)
         self._is_quiet = np.zeros((LANES, layout.blocks), bool)
-        self._favours = np.zeros((LANES, devices), bool)
+        self._leanings = np.zeros((LANES, devices))
         self._fadings = np.zeros(LANES)
         self._ages = np.zeros(LANES, int)
         self._gains = np.zeros((2, LANES))
@@ -101,7 +110,7 @@ class Lanes:
         if start.is_quiet.any():
             self._layout.amplify(state.points[lane], start.is_quiet, _QUIET, from_one=True)
             self._ages[lane] = _SETTLED - _RISING_STAGES
-        self._favours[lane], self._is_unscaled[lane] = np.arange(devices) == start.favourite, parent is None
+        self._leanings[lane], self._is_unscaled[lane] = start.leanings, parent is None
         if parent is None:
             self._rows[lane], state.curvatures[lane], state.matrices[lane] = 0, 0, self._identities
             dials.scale[lane], dials.sharpness[lane], dials.shares[lane] = 1, 3, 1 / devices
@@ -283,7 +292,7 @@ class Lanes:
     def _set_bonuses(self, lane: int, bits: Reals) -> None:
         total = abs(bits).sum()
         worth = self._dials.scale[lane] / total if total > 1e-100 else 1
-        self._dials.bonuses[lane] = len(bits) * worth * self._favours[lane]
+        self._dials.bonuses[lane] = worth * self._leanings[lane]
 
     def _sizes(self) -> Reals:
         """Of each lane's objective; where that is zero, of the others'."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from solvers.arrays import Flags, Reals
 from solvers.general.layout import VariableLayout
-from solvers.models import Ball, Shares
+from solvers.models import Ball, Phases, Shares
 
 _ODDS = {"slot": 2, "slots": 6, "variable": 2, "crossing": 1, "block": 1, "quiet": 2, "all": 2}
 """Of what a child has new."""
@@ -23,8 +23,8 @@ class Start(NamedTuple):
     """For each block."""
     is_quiet: Flags
     """The new blocks of a `Ball` that are to be turned up slowly from near zero."""
-    favourite: int | None
-    """The device whose throughput counts for more at first."""
+    leanings: Reals
+    """(K,): further weights on the throughputs at first, in units of their mean weight."""
     fading: float
     """The share of a harvester's softness that is left after each stage."""
 
@@ -41,7 +41,7 @@ class Redrawer:
         self._fixed = layout.draw(rng, 1)[0]
         self._stock: list[Reals] = []
         self._slots = max((part.blocks.size for part in self._others), default=1)
-        self._turns: dict[str, list[int]] = {"slot": [], "device": []}
+        self._turns: dict[str, list[int]] = {}
 
     def fresh(self, *, is_quiet: bool = False, has_favourite: bool = False) -> Start:
         return self._start(self._draw(), np.ones(self._layout.blocks, bool), is_quiet, has_favourite)
@@ -79,13 +79,29 @@ class Redrawer:
             rows[:] = np.sqrt((1 - revive) * squares + revive / rows.shape[1])
         return self._start(child, is_new, is_quiet, has_favourite)
 
+    def exchange(self, parent: Reals, is_served: Flags) -> Start:
+        """A start that leans toward other devices than `parent` serves: one less, or one in place of another.
+
+        A starved device has no slope left in its beam or its power, so no small change brings it back.
+        """
+        served, starved = np.flatnonzero(is_served), np.flatnonzero(~is_served)
+        turn = self._next(f"exchange among {served}", len(served) * (len(starved) + 1))
+        leaving, coming = divmod(turn, len(starved) + 1)
+        leanings = np.where(is_served, 0.0, -1.0)
+        leanings[served[leaving]], leanings[starved[coming : coming + 1]] = -1, 1
+        is_kept = self._layout.blocks_of(Phases) | self._layout.blocks_of(Shares)
+        free = np.where(is_kept[self._layout.block_of], parent, self._draw())
+        return self._start(free, np.ones(self._layout.blocks, bool), False, False)._replace(leanings=leanings)
+
     def _start(self, free: Reals, is_new: Flags, is_quiet: bool, has_favourite: bool) -> Start:
-        favourite = self._next("device", self._devices) if has_favourite else None
+        leanings = np.zeros(self._devices)
+        if has_favourite:
+            leanings[self._next("device", self._devices)] = self._devices
         return Start(
             free,
             is_new,
             is_new & self._is_ball & is_quiet,
-            favourite,
+            leanings,
             0.4 * (is_new.all() or self._rng.random() < 0.5),
         )
 
@@ -96,7 +112,7 @@ class Redrawer:
 
     def _next(self, name: str, count: int) -> int:
         """At random, but none twice before all have had a turn."""
-        turns = self._turns[name]
+        turns = self._turns.setdefault(name, [])
         turns += [] if turns else self._rng.permutation(count).tolist()
         return turns.pop()
 

@@ -15,6 +15,8 @@ from solvers.general.redrawing import Redrawer, Start
 _GAIN_THAT_MATTERS = 2e-3
 _DISAGREEMENTS = (0.01, 0.02, 0.04, 0.07)
 """The patience grows by itself for each of these shares by which the third best random start is behind."""
+_EXCHANGES = 0.7
+"""The share of children that try to serve other devices, where the best point starves some."""
 
 
 class Found(NamedTuple):
@@ -59,7 +61,9 @@ class Race:
                     break
             is_done = has_converged | lanes.have_failed()
             if leader and leader.rank[0] == 0:
-                is_behind = lanes.are_behind(leader.rank[1])
+                # A lane that could only draw level with a finished leader is of more use elsewhere.
+                _, to_beat = leader.lowered(-_GAIN_THAT_MATTERS / 2 * leader.has_converged)
+                is_behind = lanes.are_behind(to_beat)
                 is_done |= is_behind & (leader.has_converged | (np.arange(LANES) != first))
             for lane in np.flatnonzero(is_done).tolist():
                 self._replace(lane, ranks[lane])
@@ -83,10 +87,13 @@ class Race:
         return first
 
     def _roughness(self, leader: Point, ranks: list[Rank]) -> float:
-        """From 1, if three random starts have reached the leader's value, to 5 if they are far below it."""
+        """From 1, if three random starts have reached the leader's value, to 5 if they are far below it.
+
+        One more if it starves a device: random starts tend to agree on whom to starve, rightly or not.
+        """
         climbing = [ranks[lane] for lane in np.flatnonzero(self._is_fresh & self._lanes.may_lead)]
         third = sorted([*self._fresh_ranks, *climbing, *[(-np.inf, -np.inf)] * 3])[-3]
-        return 1 + sum(third < leader.lowered(share) for share in _DISAGREEMENTS)
+        return 1 + leader.starves_some + sum(third < leader.lowered(share) for share in _DISAGREEMENTS)
 
     def _replace(self, lane: int, rank: Rank) -> None:
         if self._lanes.is_alive[lane]:
@@ -95,6 +102,10 @@ class Race:
                 self._fresh_ranks = sorted([*self._fresh_ranks, rank])[-3:]
         if self._leader is None:
             return self._start(lane, self._redrawer.fresh())
+        if self._leader.starves_some and self._rng.random() < _EXCHANGES:
+            self._start(lane, self._redrawer.exchange(self._leader.free, self._leader.is_served))
+            self._is_fresh[lane] = False
+            return None
         pool = self._retired or [self._leader]
         other = max(
             (pool[index] for index in self._rng.integers(len(pool), size=2)), key=lambda each: each.rank
