@@ -54,6 +54,9 @@ def write_folder(path, rows, part_rows):
             "algorithm": pa.repeat("joint", index.size),
             "solver_revision": pa.repeat("1", index.size),
             "planned_throughput_bits": shares.sum(axis=1),
+            "harvested_energy_j": pa.FixedSizeListArray.from_arrays(1e-5 * shares.ravel(), DEVICES),
+            "device_time_s": pa.FixedSizeListArray.from_arrays(0.1 * shares.ravel(), DEVICES),
+            "hap_energy_j": rng.random(index.size),
         }
         folder.write_part(pa.table(columns).cast(folder.manifest.schema))
 
