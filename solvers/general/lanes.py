@@ -5,7 +5,8 @@ all are free; between stages its softness and rounding then fade, and its multip
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,8 @@ Rank = tuple[float, float]
 """Higher is better: minus the violation if that is large, and then the value."""
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True)
+class Point:
     """A place that a lane has reached, with all that a child inherits."""
 
     rank: Rank
@@ -44,11 +46,11 @@ class Point(NamedTuple):
     curvatures: Reals
     matrices: Reals
 
-    @property
+    @cached_property
     def is_served(self) -> Flags:
-        return self.bits > 0.01 * self.bits.mean()
+        return self.bits > 0.01 * self.bits.sum() / len(self.bits)
 
-    @property
+    @cached_property
     def starves_some(self) -> bool:
         """Whether it serves several devices, and not all."""
         return bool(1 < self.is_served.sum() < len(self.bits))
@@ -182,7 +184,7 @@ class Lanes:
         state.is_free[is_released], state.radii[is_released] = self._may_move, self._layout.radius
         state.remembered[is_released] = dials.bonuses[is_released] = 0
         is_rising = is_due & ~is_settled & self._is_quiet.any(axis=1)
-        for lane in np.flatnonzero(is_rising):
+        for lane in is_rising.nonzero()[0]:
             self._layout.amplify(state.points[lane], self._is_quiet[lane], _LOUDER)
             state.radii[lane] = np.minimum(_LOUDER * state.radii[lane], self._layout.radius)
         # A lane that is still on level ground keeps its slope a while longer.

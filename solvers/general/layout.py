@@ -76,7 +76,7 @@ class VariableLayout:
         for part in self.parts:
             if isinstance(part.kind, Normalized):
                 rows = free[..., part.numbers].reshape(*free.shape[:-1], -1, part.kind.free_shape[-1])
-                rows /= np.linalg.norm(rows, axis=-1, keepdims=True)
+                rows /= np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
 
     def amplify(self, free: Reals, chosen: Flags, factor: float, *, from_one: bool = False) -> None:
         """Multiply the chosen blocks of each `Ball`, while they are small; or `from_one`, set the norm."""

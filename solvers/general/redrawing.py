@@ -38,6 +38,7 @@ class Redrawer:
         self._shares = [part for part in self._parts if isinstance(part.kind, Shares)]
         self._others = [part for part in self._parts if not isinstance(part.kind, Shares)] or self._parts
         self._is_ball = layout.blocks_of(Ball)
+        self._outlives_exchange = (layout.blocks_of(Phases) | layout.blocks_of(Shares))[layout.block_of]
         self._fixed = layout.draw(rng, 1)[0]
         self._stock: list[Reals] = []
         self._slots = max((part.blocks.size for part in self._others), default=1)
@@ -85,12 +86,11 @@ class Redrawer:
         A starved device has no slope left in its beam or its power, so no small change brings it back.
         """
         served, starved = np.flatnonzero(is_served), np.flatnonzero(~is_served)
-        turn = self._next(f"exchange among {served}", len(served) * (len(starved) + 1))
+        turn = self._next(f"exchange among {served.tolist()}", len(served) * (len(starved) + 1))
         leaving, coming = divmod(turn, len(starved) + 1)
         leanings = np.where(is_served, 0.0, -1.0)
         leanings[served[leaving]], leanings[starved[coming : coming + 1]] = -1, 1
-        is_kept = self._layout.blocks_of(Phases) | self._layout.blocks_of(Shares)
-        free = np.where(is_kept[self._layout.block_of], parent, self._draw())
+        free = np.where(self._outlives_exchange, parent, self._draw())
         return self._start(free, np.ones(self._layout.blocks, bool), False, False)._replace(leanings=leanings)
 
     def _start(self, free: Reals, is_new: Flags, is_quiet: bool, has_favourite: bool) -> Start:

@@ -103,19 +103,16 @@ class Race:
         if self._leader is None:
             return self._start(lane, self._redrawer.fresh())
         if self._leader.starves_some and self._rng.random() < _EXCHANGES:
-            self._start(lane, self._redrawer.exchange(self._leader.free, self._leader.is_served))
-            self._is_fresh[lane] = False
-            return None
+            exchange = self._redrawer.exchange(self._leader.free, self._leader.is_served)
+            return self._start(lane, exchange, is_kin=True)
         pool = self._retired or [self._leader]
         other = max(
             (pool[index] for index in self._rng.integers(len(pool), size=2)), key=lambda each: each.rank
         )
         self._start(lane, self._redrawer.child(self._leader.free, other.free))
 
-    def _start(self, lane: int, start: Start) -> None:
-        self._is_fresh[lane] = start.is_new.all()
+    def _start(self, lane: int, start: Start, *, is_kin: bool = False) -> None:
+        self._is_fresh[lane] = is_fresh = start.is_new.all() and not is_kin
         # An infeasible leader's multipliers have only grown, and tell a child nothing.
         leader = self._leader
-        self._lanes.start(
-            lane, start, leader if leader and leader.rank[0] == 0 and not start.is_new.all() else None
-        )
+        self._lanes.start(lane, start, leader if leader and leader.rank[0] == 0 and not is_fresh else None)

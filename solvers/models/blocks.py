@@ -66,7 +66,7 @@ def uplink_signals(problem: Problem, coefficients: Array, device_cov: Array) -> 
     """
     channels = problem.channels
     uplink = physics.cascade(channels.device_hap, channels.irs_hap, coefficients, channels.device_irs)
-    return covariance_through(uplink, device_cov) / problem.noise_w
+    return covariance_through(uplink, device_cov * (1 / problem.noise_w))
 
 
 def log_det_rate(signal: Array, disturbance: Array | None = None) -> Array:
