@@ -62,6 +62,8 @@ def _advice_on_unknown(name: str, table: str | None) -> str:
         return "It belongs at the top of the file, above the first [table]."
     if table == "schemes" and name == "system":
         return "Write its keys in the scheme itself, as in irs_elements = 20."
+    if not table and name in ("parameters", "params"):
+        return 'List the values of a parameter under [sweep], as in x = [1, 2], and use it as "= x".'
     homes = {home: list(declared(model)) for home, model in TABLES.items()} | {"plot": list(PLOT_KEYS)}
     for home, names in homes.items():
         if name in names:

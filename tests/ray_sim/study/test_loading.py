@@ -121,6 +121,7 @@ def test_identity_sees_every_kind_of_change(change):
         ("[system]\ndevises = 3", ["system.devises", "Did you mean devices?"]),
         ("[sytem]", ["Did you mean system?"]),
         ("devices = 3", ["belongs under [system]"]),
+        ("[parameters]\nx = 3", ["under [sweep]", '"= x"']),
         ("[system]\nseed = 3", ["top of the file"]),
         ("[system]\ndevices = 2.5", ["system.devices = 2.5", "whole number"]),
         ("[system]\ndevices = true", ["system.devices = true"]),
