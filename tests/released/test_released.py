@@ -91,3 +91,12 @@ def test_every_public_name_still_takes_its_arguments(release):
             assert all(each.default is not each.empty or each.kind is each.VAR_KEYWORD for each in added), (
                 dotted
             )
+
+
+def test_the_convergence_study_still_runs_without_traces(tmp_path):
+    overrides = ["save_traces=false", "irs_elements=4", "devices=2"]
+    command = ["run", "convergence", "--out", tmp_path / "out", "--realizations", "1", "--workers", "0"]
+    command += [word for override in overrides for word in ("--set", override)]
+    done = subprocess.run([sys.executable, "-m", "ray_sim", *command], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert analysis.curves(tmp_path / "out")["realizations"].to_pylist() == [1, 1]
