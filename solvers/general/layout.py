@@ -76,6 +76,7 @@ class VariableLayout:
         for part in self.parts:
             if isinstance(part.kind, Normalized):
                 rows = free[..., part.numbers].reshape(*free.shape[:-1], -1, part.kind.free_shape[-1])
+                # On rows this short, np.linalg.norm mostly costs its own overhead.
                 rows /= np.sqrt((rows * rows).sum(axis=-1, keepdims=True))
 
     def amplify(self, free: Reals, chosen: Flags, factor: float, *, from_one: bool = False) -> None:

@@ -66,6 +66,7 @@ def uplink_signals(problem: Problem, coefficients: Array, device_cov: Array) -> 
     """
     channels = problem.channels
     uplink = physics.cascade(channels.device_hap, channels.irs_hap, coefficients, channels.device_irs)
+    # A real factor on the devices' side is cheaper than a complex division of the result.
     return covariance_through(uplink, device_cov * (1 / problem.noise_w))
 
 

@@ -31,6 +31,12 @@ def rows(folder):
     return {(row["scheme"], row["p_max_dbm"], row["realization"]): row for row in found}
 
 
+def output_of(command):
+    done = subprocess.run([sys.executable, "-m", "ray_sim", *command], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 def is_current(row):
     entry = BUILT_IN.get(row["algorithm"])
     return entry is None or str(entry.revision) == row["solver_revision"]
@@ -71,9 +77,7 @@ def test_the_folder_reports_extends_and_replays(release):
 
     for scheme in ("mmse", "plug-in"):
         command = ["replay", folder, "--scheme", scheme, "--realization", "1", "--at", "p_max_dbm=40"]
-        done = subprocess.run([sys.executable, "-m", "ray_sim", *command], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        replayed = float(done.stdout.partition("Replayed:")[2].split()[1])
+        replayed = float(output_of(command).partition("Replayed:")[2].split()[1])
         assert replayed == pytest.approx(then[scheme, 40, 1]["throughput_bits"], rel=1e-4)
 
 
@@ -97,6 +101,5 @@ def test_the_convergence_study_still_runs_without_traces(tmp_path):
     overrides = ["save_traces=false", "irs_elements=4", "devices=2"]
     command = ["run", "convergence", "--out", tmp_path / "out", "--realizations", "1", "--workers", "0"]
     command += [word for override in overrides for word in ("--set", override)]
-    done = subprocess.run([sys.executable, "-m", "ray_sim", *command], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    output_of(command)
     assert analysis.curves(tmp_path / "out")["realizations"].to_pylist() == [1, 1]
